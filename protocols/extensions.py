@@ -1,7 +1,7 @@
 """The names of the protocol's extensions, which a component may ask for in its `hello` frame.
 
 A component that asks for none speaks the base protocol. Each name's docstring begins with the
-component that it is for, and docs/protocol.md has the details.
+component that it is for, and docs/reference/protocol.md has the details.
 """
 
 SETTINGS = "settings"

@@ -2,7 +2,7 @@
 
 A T gate consumes a magic state, and a factory is a block of patches that makes such states. The
 config gives the last `magic.columns` columns of the chip to factories of one kind. The QPU, the
-schedulers and the results all take the supply from here. docs/magic.md describes the model.
+schedulers and the results all take the supply from here. docs/topics/magic.md describes the model.
 """
 
 import math
@@ -99,7 +99,7 @@ def cheapest_distillation(physical: float, max_error: float) -> Distillation:
 def factory(config: Config) -> Factory:
     """Return the preset that the config names, with the config's overrides.
 
-    docs/magic.md gives the sources of the presets.
+    docs/topics/magic.md gives the sources of the presets.
     """
     given = {name: getattr(config.magic, name) for name in Factory._fields}
     overrides = {name: value for name, value in given.items() if value is not None}

@@ -1,7 +1,8 @@
 """The frames that cross the bus's socket. Messages between components travel inside them.
 
 A component says `Hello`, gets `Setup`, says `Ready`, and then answers each `Deliver` with a `Reply`
-until `Stop`. A client sends a request and gets a `Status`. docs/protocol.md has every field.
+until `Stop`. A client sends a request and gets a `Status`. docs/reference/protocol.md has every
+field.
 """
 
 from typing import Any, Literal, TypeAlias

@@ -2,8 +2,8 @@
 
 A latency model says how much emulated time a component is charged for a task, or a message for its
 way. Users write one as `5ms`, `measured:3`, `lognormal:5ms,0.5` or `trace:PATH`, and that text is
-called a spec. The engine draws the charges from the parsed model. docs/timing.md explains each
-kind. `step_us` is always the length of a step in microseconds.
+called a spec. The engine draws the charges from the parsed model. docs/topics/timing.md explains
+each kind. `step_us` is always the length of a step in microseconds.
 """
 
 import math

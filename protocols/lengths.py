@@ -3,7 +3,7 @@
 The scheduler may know only the expected length. The QPU runs the job for its true length, and the
 verifier checks that. The two differ if the job has an `actual` length, if lengths have a random
 spread, if an attempt can fail and is repeated, or if a `while` loop takes further passes.
-docs/execution.md describes these.
+docs/topics/execution.md describes these.
 
 An `offer` is the job's prepared program, and `choice` is the index of the shape that it runs in.
 """

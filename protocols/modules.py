@@ -2,7 +2,7 @@
 
 The modules are equal strips of the floor, numbered from y = 0 upward. Seam number i lies between
 the modules i and i + 1. A job whose bounding box has rows on both sides of a seam *lies across*
-it, and draws Bell pairs from that seam's link. docs/modules.md gives the rules.
+it, and draws Bell pairs from that seam's link. docs/topics/modules.md gives the rules.
 """
 
 from collections.abc import Iterable

@@ -1,6 +1,6 @@
 """The records in which the QPU reports a run. They go into result.json as they are.
 
-Times and lengths are in steps. docs/files.md describes every field.
+Times and lengths are in steps. docs/reference/files.md describes every field.
 """
 
 from typing import Literal, TypeAlias

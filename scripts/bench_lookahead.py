@@ -1,4 +1,4 @@
-"""Measures the figures in docs/lookahead.md and docs/schedulers.md. Every run is verified.
+"""Compares the schedulers, for docs/measurements.md. Every run is verified.
 
 Each *part* prints one Markdown table, and is named on the command line. A part takes the seeds of
 its workloads, and the path of an image to write, which most parts ignore. The part `logs` takes

@@ -1,4 +1,4 @@
-"""Measures `lookahead` on a chip of several modules, for the figures in docs/lookahead.md.
+"""Measures `lookahead` on a chip of several modules, for the figures in docs/topics/lookahead.md.
 
 Each *part* prints one Markdown table, and is named on the command line. The modules are 20 x 20,
 and each seam supplies one Bell pair a step. Every run is verified. The script exits with 1 if a

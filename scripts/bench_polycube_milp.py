@@ -1,4 +1,4 @@
-"""Finds the size at which `polycube-milp` stops being usable, for docs/milp.md.
+"""Finds the size at which `polycube-milp` stops being usable, for docs/topics/milp.md.
 
 python scripts/bench_polycube_milp.py               random polycubes of growing size
 python scripts/bench_polycube_milp.py PROGRAM...    copies of each program, on a 20 x 20 chip

@@ -1,4 +1,4 @@
-"""Measures reading and preparing programs, and what shapes gain, for docs/programs.md.
+"""Measures reading and preparing programs, and what shapes gain, for docs/topics/programs.md.
 
 python scripts/bench_programs.py reading FOLDER --against CHECKOUT_OF_A0B6E56
 python scripts/bench_programs.py preparing FOLDER

@@ -1,4 +1,4 @@
-"""Measures the search of `ftqmux size`, for docs/sizing.md.
+"""Measures the search of `ftqmux size`, for docs/topics/sizing.md.
 
 python scripts/bench_sizing.py estimator PYTHON    # a Python that has Microsoft's package qdk
 python scripts/bench_sizing.py exhaustive SEED...  # small random cases against a whole grid

@@ -16,7 +16,7 @@ from ftqmux.protocols.rounds import TRANSITIONS
 from tests.support import FTQMUX, ROOT
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
-GUIDES = [*sorted((ROOT / "docs/guides").glob("*.md")), ROOT / "docs/api.md"]
+GUIDES = [*sorted((ROOT / "docs/guides").glob("*.md")), ROOT / "docs/reference/api.md"]
 
 
 def blocks(page):
@@ -73,7 +73,7 @@ def test_every_link_leads_somewhere(page):
 
 
 def test_the_protocol_page_has_every_field_and_transition():
-    rows = (ROOT / "docs/protocol.md").read_text().splitlines()
+    rows = (ROOT / "docs/reference/protocol.md").read_text().splitlines()
     for kind in (k for union in (ToBus, FromBus, Message, Change, News) for k in union.__args__):
         name = kind.__name__.lower()
         row = "".join(row for row in rows if row.startswith(f"| `{name}` |"))
@@ -84,7 +84,7 @@ def test_the_protocol_page_has_every_field_and_transition():
 
 
 def test_every_public_name_exists_and_is_on_the_api_page():
-    words = set(re.findall(r"\w+", (ROOT / "docs/api.md").read_text()))
+    words = set(re.findall(r"\w+", (ROOT / "docs/reference/api.md").read_text()))
     for module in (ftqmux, ftqmux.testing):
         assert [name for name in module.__all__ if name not in words] == []
         assert all(getattr(module, name) for name in module.__all__)

@@ -1,6 +1,7 @@
 """The defragmenter proposes relocations, which move jobs toward the origin to close gaps.
 
-It is the paper's Algorithm 2, which docs/architecture.md describes. Read the modules in this order:
+It is the paper's Algorithm 2, which docs/topics/architecture.md describes. Read the modules in this
+order:
 
 - `core`: the component, which chooses the z at which to relocate.
 - `compaction`: the moves of the jobs at one such z.

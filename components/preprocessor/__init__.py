@@ -1,6 +1,6 @@
 """The preprocessor turns each program into its offer: the shapes that the scheduler may give it.
 
-docs/programs.md describes the model. Read the modules in this order:
+docs/topics/programs.md describes the model. Read the modules in this order:
 
 - `core`: the component, which receives jobs and passes them on to the QPU.
 - `prepare`: the entry point, from any kind of program to an offer or a rejection.

@@ -2,8 +2,8 @@
 
 Auxiliary patches carry the paths between qubits. The fill rate is the percentage of patches that
 hold a qubit, and each rate has a pattern that is repeated. The frame is a first row and column of
-auxiliary patches. docs/programs.md draws the patterns. `offers` chooses among the `layouts` that
-fit the chip, and `compiler` routes a circuit on a layout's `Floorplan`.
+auxiliary patches. docs/topics/programs.md draws the patterns. `offers` chooses among the `layouts`
+that fit the chip, and `compiler` routes a circuit on a layout's `Floorplan`.
 """
 
 from bisect import bisect_left

@@ -34,7 +34,8 @@ MAX_LAYOUTS = 7
 _EFFORT_BUDGET = 4.2
 """The effort that all layouts of a circuit may take, in multiples of compiling one polycube.
 
-Effort is an estimate, so this leaves a margin below the fivefold time that docs/programs.md gives.
+Effort is an estimate, so this leaves a margin below the fivefold time that docs/topics/programs.md
+gives.
 """
 
 _T = TypeVar("_T")

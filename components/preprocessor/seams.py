@@ -1,8 +1,8 @@
 """Says how a shape or a layout would lie across the seams of a chip that has several modules.
 
 `offers` uses this to keep only the proportions that need the fewest seams, and to know along which
-axis a circuit will be cut. docs/modules.md explains modules and seams. Here, as everywhere in the
-preprocessor, a config's `size_x` no longer counts the factories' columns.
+axis a circuit will be cut. docs/topics/modules.md explains modules and seams. Here, as everywhere
+in the preprocessor, a config's `size_x` no longer counts the factories' columns.
 """
 
 from collections.abc import Sequence

@@ -1,7 +1,7 @@
 """The options that `ftqmux plot` and `ftqmux report` share for choosing the charts of a sweep.
 
 Each name is the type annotation of a Typer parameter. A key is a setting that the sweep varies.
-`emulator/report/charts/query.py` checks the values, and docs/report.md explains them.
+`emulator/report/charts/query.py` checks the values, and docs/topics/report.md explains them.
 """
 
 from typing import Annotated

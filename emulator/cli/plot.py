@@ -26,7 +26,7 @@ if TYPE_CHECKING:
 
 
 class View(StrEnum):
-    """The choices of `--view`. docs/report.md says what each shows."""
+    """The choices of `--view`. docs/topics/report.md says what each shows."""
 
     spacetime = "spacetime"
     chip = "chip"

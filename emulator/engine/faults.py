@@ -1,6 +1,6 @@
 """Injects the faults of the config, and decides what follows when a component dies.
 
-A fault kills, freezes or slows a component, or cuts a link. docs/faults.md has the rules.
+A fault kills, freezes or slows a component, or cuts a link. docs/topics/faults.md has the rules.
 """
 
 from collections import defaultdict

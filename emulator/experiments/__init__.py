@@ -1,8 +1,8 @@
 """Many runs at once: sweeps, the workload generator, and the paper's evaluation.
 
-A sweep is a grid of workloads, configs and seeds; docs/sweeps.md describes it. One run of a sweep
-is a "case" until it is performed, and a "row" of runs.csv afterwards. Read the modules in the order
-in which a sweep passes through them:
+A sweep is a grid of workloads, configs and seeds; docs/topics/sweeps.md describes it. One run of a
+sweep is a "case" until it is performed, and a "row" of runs.csv afterwards. Read the modules in the
+order in which a sweep passes through them:
 
 - `api` is `ftqmux.sweep`, and shows all of the steps in one function.
 - `sweep_file` reads the definition, `workloads` its workloads, and `grid` expands it into cases.

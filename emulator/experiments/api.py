@@ -46,7 +46,7 @@ def sweep(
     standard error.
 
     Args:
-        definition: A TOML file, or a mapping with the same keys. docs/sweeps.md lists them.
+        definition: A TOML file, or a mapping with the same keys. docs/topics/sweeps.md lists them.
         out: A folder to keep the sweep in, for `ftqmux plot` and `report`. An unfinished sweep in
             that folder is resumed.
         workers: How many runs to perform at a time. The default is one per core.

@@ -1,4 +1,4 @@
-"""Reads the definition of a sweep, from a TOML file or from Python. docs/sweeps.md has the keys."""
+"""Reads the definition of a sweep, from TOML or from Python. See docs/topics/sweeps.md."""
 
 from collections.abc import Mapping
 from os import PathLike, fspath

@@ -1,7 +1,7 @@
 """Defines and reads the two files of a sweep's folder.
 
 sweep.json, the manifest, says what the sweep is. runs.csv has a row for each finished run. `store`
-writes them, `plot` and `report` read them, and docs/sweeps.md describes them.
+writes them, `plot` and `report` read them, and docs/topics/sweeps.md describes them.
 
 A key is a setting that the sweep lists, a label is one run's value for a key, and a figure is a
 number that a run measured. The class `RunOutcome` is the result of a whole run, whereas the fields

@@ -3,7 +3,7 @@
 The comparison of runs and the charts of a sweep both use them. The command line calls a metric a
 "figure", as in `--figure speedup`.
 
-They are fields of a run's summary, which docs/files.md defines, apart from the two that
+They are fields of a run's summary, which docs/reference/files.md defines, apart from the two that
 `metrics_of` derives, and the counts of restarts and crashes (see `experiments/crashes.py`).
 """
 

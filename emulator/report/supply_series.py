@@ -1,8 +1,8 @@
 """The demand for magic states and Bell pairs, and their use over a run, as functions of time t.
 
-A *supply* is one module's factories or one seam's link (docs/modules.md). A result records a `Flow`
-at each z at which a supply's rates change. It has the demand, the stock and each user's rate of
-drawing, from that z until the supply's next record. This module converts those records from z to
+A *supply* is one module's factories or one seam's link (docs/topics/modules.md). A result records a
+`Flow` at each z at which a supply's rates change. It has the demand, the stock and each user's rate
+of drawing, from that z until the supply's next record. This module converts those records from z to
 elapsed time, for the `magic` and `links` views of the report and of the plots.
 
 Rates are per step of z, and a stall leaves them as they are.

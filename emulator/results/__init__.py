@@ -1,4 +1,4 @@
-"""What a run leaves behind, and the checks on it. docs/files.md describes the files.
+"""What a run leaves behind, and the checks on it. docs/reference/files.md describes the files.
 
 Read the modules in this order:
 

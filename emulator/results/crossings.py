@@ -1,7 +1,7 @@
 """Works out what a job needs of a chip's modules and seams, wherever a scheduler may put it.
 
 The lower bound and the summary's `serial_time` use this, since neither may depend on where the jobs
-happened to lie. docs/modules.md has the rules for crossing a seam.
+happened to lie. docs/topics/modules.md has the rules for crossing a seam.
 """
 
 from collections.abc import Iterator

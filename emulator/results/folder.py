@@ -1,4 +1,4 @@
-"""Creates, writes and reads the folder of one run. docs/files.md lists the files in it."""
+"""Creates, writes and reads the folder of one run, as docs/reference/files.md describes it."""
 
 import json
 import time

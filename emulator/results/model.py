@@ -1,7 +1,7 @@
 """Defines `Result`, which is what `ftqmux.run` returns and what result.json holds.
 
-docs/files.md says what each field means. The types of the fields are in `parts`, and can be
-imported from here too.
+docs/reference/files.md says what each field means. The types of the fields are in `parts`, and can
+be imported from here too.
 """
 
 from functools import cached_property

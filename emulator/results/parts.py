@@ -1,7 +1,7 @@
 """The types that a `Result` is made of: its jobs, its summary, its users and so on.
 
-Their fields are those of result.json, and docs/files.md says what each means. Times are in steps.
-The rounds, stalls and relocations are in `protocols/records.py`, as the QPU reports them.
+Their fields are those of result.json, and docs/reference/files.md says what each means. Times are
+in steps. The rounds, stalls and relocations are in `protocols/records.py`, as the QPU reports them.
 """
 
 from typing import Literal, Protocol, TypeAlias

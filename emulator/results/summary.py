@@ -1,6 +1,6 @@
 """Computes the figures of a run and of each user, from the run's jobs, rounds and stalls.
 
-The recorder calls this as it builds a result. docs/files.md defines each figure.
+The recorder calls this as it builds a result. docs/reference/files.md defines each figure.
 
 A *figure* is a number, such as the mean wait. A job's `segments` are the boxes that it held, so
 only a job that ran has any. Its `work` is its steps of z without those in which it starved.

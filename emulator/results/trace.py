@@ -1,8 +1,8 @@
 """Writes and reads the trace of a run: a msgpack stream of a header, and then a record per event.
 
 A short trace is plain, so that any msgpack reader can read it. After `PLAIN_BYTES` it goes on in
-compressed blocks of records. Each `t` is the elapsed time in steps. docs/files.md describes the
-format.
+compressed blocks of records. Each `t` is the elapsed time in steps. docs/reference/files.md
+describes the format.
 """
 
 import threading

@@ -4,8 +4,8 @@ A *floor* is the part of the chip on which jobs are placed. On a given floor, ea
 `needs`) takes the first of its footprints that fits. Jobs are placed against each other, so they
 can use only as much of a side as some of their own sides add up to. The rest is trimmed off.
 
-The bound is that of docs/architecture.md. A pair of dual feasible functions gives each kind a
-*share* of the floor, such that the shares of jobs that run together never add up to more than 1.
+The bound is that of docs/topics/architecture.md. A pair of dual feasible functions gives each kind
+a *share* of the floor, such that the shares of jobs that run together never add up to more than 1.
 A second bound adds up jobs of which no two fit on the floor together.
 
 With several modules, a floor is *walled* if no job will lie across a seam. Its modules are then as

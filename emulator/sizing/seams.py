@@ -1,8 +1,8 @@
 """Works out what the seams between modules allow and cost a job, on any floor of a search.
 
-docs/modules.md explains modules, seams and Bell pairs. `needs` asks how many seams each job can
-afford to lie across, and `floors` how many rows its footprints then take. A circuit's pairs depend
-on the floor that it is compiled for, so formulas count none for it, and only its runs tell.
+docs/topics/modules.md explains modules, seams and Bell pairs. `needs` asks how many seams each job
+can afford to lie across, and `floors` how many rows its footprints then take. A circuit's pairs
+depend on the floor that it is compiled for, so formulas count none for it, and only its runs tell.
 """
 
 import math

@@ -1,7 +1,7 @@
 """`Config`, which holds all settings of a run, and its sections on scheduling.
 
-It is a superset of the config of the paper's own simulator, whose names it keeps. docs/config.md is
-the reference for the keys.
+It is a superset of the config of the paper's own simulator, whose names it keeps.
+docs/reference/config.md is the reference for the keys.
 """
 
 from typing import TYPE_CHECKING, Annotated, Any, Literal, TypeAlias
@@ -72,7 +72,7 @@ class SchedulerSettings(Section, frozen=True):
 
 
 class SchedulePointSettings(Section, frozen=True):
-    """The `schedule_point` table, which docs/timing.md explains.
+    """The `schedule_point` table, which docs/topics/timing.md explains.
 
     A round's schedule point is the lowest z at which it may place jobs. It lies some offset ahead
     of the chip, since the chip stalls if it gets there before the scheduler has answered.
@@ -103,8 +103,8 @@ class ComponentSettings(Section, frozen=True):
 class Config(Section, frozen=True):
     """All settings of a run. Make one with `ftqmux.load_config`, which also checks it.
 
-    Each field is a key or a table of the config file, as docs/config.md describes them. A config
-    cannot be changed.
+    Each field is a key or a table of the config file, as docs/reference/config.md describes them. A
+    config cannot be changed.
     """
 
     format: Literal[1] = 1

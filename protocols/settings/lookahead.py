@@ -1,4 +1,4 @@
-"""The `[lookahead]` table of the config. docs/lookahead.md explains the scheduler that reads it."""
+"""The `[lookahead]` table of the config. docs/topics/lookahead.md explains the scheduler."""
 
 from ftqmux.protocols.durations import Duration
 from ftqmux.protocols.settings.base import Natural, Section

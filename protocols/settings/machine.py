@@ -1,7 +1,7 @@
 """The config's sections on how a real machine behaves: lengths, pauses, magic states and errors.
 
-docs/execution.md explains the first two, and docs/magic.md the others. The sections on modules and
-their links are here too, and docs/modules.md explains them.
+docs/topics/execution.md explains the first two, and docs/topics/magic.md the others. The sections
+on modules and their links are here too, and docs/topics/modules.md explains them.
 """
 
 from typing import Annotated, Literal, TypeAlias

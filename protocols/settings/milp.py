@@ -1,4 +1,4 @@
-"""Settings of the `milp` and `polycube-milp` schedulers. docs/milp.md explains each."""
+"""Settings of the `milp` and `polycube-milp` schedulers. docs/topics/milp.md explains each."""
 
 from typing import Annotated
 

@@ -1,4 +1,4 @@
-"""The config's section on how programs become shapes. docs/programs.md explains each key."""
+"""The config's section on how programs become shapes. docs/topics/programs.md explains each key."""
 
 from typing import Annotated, Literal, TypeAlias
 
@@ -13,7 +13,7 @@ RoutedSteps: TypeAlias = Annotated[int, Meta(ge=1, le=10**9)]
 
 
 class Costs(Section, frozen=True):
-    """The steps that each operation of a circuit takes; docs/programs.md gives the reasons."""
+    """The steps that each operation of a circuit takes."""
 
     pauli: Steps = 0
     h: Steps = 3

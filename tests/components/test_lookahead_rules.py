@@ -1,4 +1,4 @@
-"""The rules and numbers that docs/lookahead.md states, each checked where it starts to apply."""
+"""The manual's rules and numbers for `lookahead`, each checked where it starts to apply."""
 
 from random import Random
 

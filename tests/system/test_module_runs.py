@@ -1,4 +1,4 @@
-"""Whole runs on a 20 x 40 chip of two modules. The examples are those of docs/modules.md."""
+"""Whole runs on a 20 x 40 chip of two modules. The examples are those of docs/topics/modules.md."""
 
 from random import Random
 

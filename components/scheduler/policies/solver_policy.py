@@ -43,7 +43,7 @@ _REPLAY_SECONDS = 1e6
 
 
 class Outcome(StrEnum):
-    """How a round's batch was placed. docs/milp.md explains each value."""
+    """How a round's batch was placed. docs/topics/milp.md explains each value."""
 
     OPTIMAL = "optimal"
     """The answer is proven to be the best."""

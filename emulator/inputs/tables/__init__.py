@@ -1,4 +1,4 @@
-"""The readers of job tables, in which each row is a job. docs/workloads.md lists the columns.
+"""The readers of job tables, in which each row is a job. docs/reference/inputs.md has the columns.
 
 Reading has two stages. First `csv_file` or `frames` turns a source into a `table.Table` of text
 cells, so that all sources follow the same rules. Then `jobs` turns the rows into jobs. For that,

@@ -2,8 +2,8 @@
 stalls.
 
 The figures are computed here a second time, apart from `results/summary.py`. Only the lower bound,
-and the least that a job needs of the seams, use the recorder's own code. docs/files.md defines each
-figure.
+and the least that a job needs of the seams, use the recorder's own code. docs/reference/files.md
+defines each figure.
 
 A *figure* is a number, such as the mean wait. `case.stays` has the jobs that ran. A job's *work* is
 its steps of z without those in which it starved.

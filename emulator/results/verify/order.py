@@ -1,7 +1,7 @@
 """Checks that the jobs of an ordered run kept the plan's order, and ran as soon as they could.
 
-docs/execution.md has the rules. Each function yields a sentence for every problem that it finds.
-A `Stay` is a job with the range of z in which it held its patches (see `case.py`).
+docs/topics/execution.md has the rules. Each function yields a sentence for every problem that it
+finds. A `Stay` is a job with the range of z in which it held its patches (see `case.py`).
 
 The plan is re-timed between rounds, so only the planned boxes of one round can be compared.
 Whether a job came late is judged by who really held its patches before it, not by `follows`.

@@ -1,7 +1,7 @@
 """Checks that each round's own figures agree with each other, the stalls and the config.
 
-docs/files.md says what the fields of a round mean. A QPU that is not ours may leave those that
-say where the time went at 0, and so may a result of format 1.
+docs/reference/files.md says what the fields of a round mean. A QPU that is not ours may leave those
+that say where the time went at 0, and so may a result of format 1.
 
 A round is `announced` by the scheduler, `granted` by the QPU, and `answered` when its commit
 reaches the QPU. All three are times t. The steps between the first and the last are split into

@@ -1,7 +1,7 @@
 """The three built-in rules that divide a short supply among the running jobs.
 
-They are the values of `magic.allocation`, and docs/magic.md describes them. `supply` checks a run
-against them. They are written here a second time so that a fault in the QPU's version shows.
+They are the values of `magic.allocation`, and docs/topics/magic.md describes them. `supply` checks
+a run against them. They are written here a second time so that a fault in the QPU's version shows.
 Demands, shares and the supply (`rate`) are all in states or pairs a step.
 """
 

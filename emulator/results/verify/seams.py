@@ -1,8 +1,8 @@
 """Checks that jobs lie across the seams between modules only as they may, and pay for it in pairs.
 
 The chip's rows are divided into equal modules, and seam number i lies between the modules i and
-i + 1. docs/modules.md has the rules. The geometry is worked out here a second time, apart from
-`protocols/modules.py`. The flow of Bell pairs is checked in `supply`.
+i + 1. docs/topics/modules.md has the rules. The geometry is worked out here a second time, apart
+from `protocols/modules.py`. The flow of Bell pairs is checked in `supply`.
 
 A `Cuts` gives the pairs that a job takes at a seam, by where the seam cuts the job's shape.
 """

@@ -1,4 +1,4 @@
-"""Finds the speeds of jobs that draw on several supplies, by the steps in docs/modules.md.
+"""Finds the speeds of jobs that draw on several supplies, by the steps in docs/topics/modules.md.
 
 This is the QPU's procedure, written a second time so that a fault in the QPU's version shows.
 `supply` uses it. A *speed* is a fraction of a job's full speed. A job is *open* until its speed is

@@ -1,4 +1,4 @@
-"""Runs a core at the far end of the bus's socket, as docs/protocol.md describes.
+"""Runs a core at the far end of the bus's socket, as docs/reference/protocol.md describes.
 
 The event loop reads frames as they come, and deals with those about the connection at once. The
 frames for the core go into an inbox, from which the component's task answers them in order. So a

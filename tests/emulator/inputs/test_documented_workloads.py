@@ -1,4 +1,4 @@
-"""The rules on reading in docs/workloads.md that the tests of the single readers leave open."""
+"""The manual's rules on reading workloads that the tests of the single readers leave open."""
 
 import base64
 import codecs

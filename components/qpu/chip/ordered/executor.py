@@ -1,7 +1,8 @@
 """Starts each job as soon as its turn has come, and keeps the plan a forecast of that.
 
-docs/execution.md gives the rules, and `chip/executor.py` describes the public methods. A job starts
-only as its first step runs, so until then a stall, a relocation or a cancellation may come first.
+docs/topics/execution.md gives the rules, and `chip/executor.py` describes the public methods. A job
+starts only as its first step runs, so until then a stall, a relocation or a cancellation may come
+first.
 
 A deviation is anything that the plan did not foresee, such as an end or an early start. Deviations
 are only noted as they happen, and the forecast is computed when someone needs it. It is always

@@ -1,4 +1,4 @@
-"""Finds the speeds of the jobs that share some supplies, by the rule of docs/modules.md.
+"""Finds the speeds of the jobs that share some supplies, by the rule of docs/topics/modules.md.
 
 `magic.allocation` divides one supply at a time, which makes each job an offer. A job can use only
 as much as its worst offer allows. So the jobs at the supplies that are used up are *settled* at

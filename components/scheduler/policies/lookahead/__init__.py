@@ -1,6 +1,6 @@
 """The `lookahead` policy: rolling-horizon scheduling by local search.
 
-docs/lookahead.md describes it for users. This is a guide to the code.
+docs/topics/lookahead.md describes it for users. This is a guide to the code.
 
 The algorithm
 -------------

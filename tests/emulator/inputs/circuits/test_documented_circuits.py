@@ -1,4 +1,4 @@
-"""The rules on reading circuits in docs/programs.md that the other tests here leave open."""
+"""The rules on reading circuits in docs/topics/programs.md that the other tests here leave open."""
 
 import pytest
 from qiskit import QuantumCircuit
