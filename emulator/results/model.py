@@ -47,15 +47,17 @@ FORMAT = 3
 
 
 class Result(Struct, kw_only=True, dict=True):
-    """A finished or partial run. All times are in steps of `step_us` microseconds.
+    """All that happened in one run. `run` and `read_result` return a result.
 
-    `summary` has the figures of the whole run, and `jobs` says what became of each job. `host` has
-    what differs between two runs of one experiment, such as versions and wall time.
+    Start with `summary`, which has the metrics of the whole run, and `jobs`, which says what became
+    of each job. All times are in steps. The fields are those of the file result.json. For their
+    exact definitions, see docs/reference/files.md.
     """
 
     format: int = FORMAT
     """The version of result.json in which the result was written."""
     status: RunStatus = "complete"
+    """How the run ended."""
     partial: bool = False
     """Whether the run ended early or is still going on, so that jobs may be unfinished."""
     error: str | None = None
@@ -65,36 +67,53 @@ class Result(Struct, kw_only=True, dict=True):
     step_us: float = 31.0
     """The length of one step, in microseconds."""
     chip: Chip
+    """The size of the chip."""
     summary: Summary
+    """The metrics of the whole run."""
     jobs: list[JobResult]
+    """What became of each job, in the order of the jobs' ids."""
     rounds: list[RoundRecord]
+    """A record of each round."""
     stalls: list[Stall]
+    """A record of each stall."""
     relocations: list[RelocationRecord] = field(default_factory=list)
+    """A record of each relocation."""
     incidents: list[Incident] = field(default_factory=list)
     """The faults, deaths, restarts and refused messages of the components."""
     host: dict[str, Any] = field(default_factory=dict)
+    """Facts about the computer that did the emulating, such as versions and wall time.
+
+    These facts differ between two runs of one experiment. If a component has crashed,
+    `host["tracebacks"]` holds its traceback.
+    """
     # Format 2 begins here.
     mode: Literal["exact", "ordered"] = "exact"
-    """Whether the QPU followed the plan to the step, or only kept the order of its jobs."""
+    """Whether the run used exact execution or ordered execution."""
     origin: int = 0
-    """The t from which speedup and utilization count.
+    """The time t from which speedup and utilization count.
 
-    It is 0, or under `serve` the first arrival of a job that ran.
+    The origin is normally 0. Under `ftqmux serve`, it is the first arrival of a job that ran.
     """
     users: list[User] = field(default_factory=list)
+    """The metrics of each user."""
     magic: Magic | None = None
-    """The factories and the flow of their states, or None if the chip has no factory columns."""
+    """The factories and their magic states, or None if the chip has no factories."""
     # Format 3 begins here.
     modules: ModuleChain | None = None
-    """The modules and the flow of Bell pairs between them, or None if the chip is one module."""
+    """The modules and their Bell pairs, or None if the chip is a single module."""
 
     @cached_property
     def source(self) -> Source:
-        """The run's folder, workload and config, which are no part of result.json."""
+        """The run's folder, workload and config. These are not part of result.json."""
         return Source()
 
     def to_dict(self) -> dict[str, Any]:
-        """Return what result.json holds, as plain dicts and lists, in the result's own format."""
+        """Return the result as plain dicts and lists.
+
+        Returns:
+            What result.json holds. A result that was read in an earlier format has only the fields
+            of that format.
+        """
         plain: dict[str, Any] = msgspec.to_builtins(self)
         if self.format == 1:
             _drop_fields(plain, Result, first="mode")
@@ -106,24 +125,42 @@ class Result(Struct, kw_only=True, dict=True):
         return plain
 
     def table(self, name: str = "jobs") -> list[dict[str, Any]]:
-        """Return a part of the result as flat rows, for pandas or polars.
+        """Return a part of the result as a table.
 
         Args:
-            name: "jobs", "rounds", "stalls" or "users".
+            name: Which part to return: `"jobs"`, `"rounds"`, `"stalls"` or `"users"`.
+
+        Returns:
+            A dict for each row. `pandas.DataFrame` and `polars.DataFrame` take the list as it is.
+            The table of jobs has the columns of the file jobs.csv.
 
         Raises:
             InputError: There is no table of that name.
+
+        Example:
+            ```python
+            import ftqmux
+
+            result = ftqmux.run([ftqmux.Shape(4, 4, 100), ftqmux.Shape(3, 5, 250)], in_process=True)
+            print([row["length"] for row in result.table("jobs")])  # [100, 250]
+            ```
         """
         return tables.table(self, name)
 
     def plot(self, view: str = "overview", **framing: Any) -> "Figure":
-        """Draw one of the views of `ftqmux plot`, and return it as a matplotlib figure.
+        """Draw a figure of the run, as the command `ftqmux plot` does.
+
+        For what each view shows, see docs/topics/report.md.
 
         Args:
-            view: "spacetime", "chip", "load", "waits", "protocol", "timeline", "magic", "users",
-                "links", or "overview" for all that have something to show.
-            **framing: The part of the run to show, as with `ftqmux plot`: `at` is an elapsed time
-                t, `span` is a range of z in steps, and `round` is the id of a round.
+            view: One of `"spacetime"`, `"chip"`, `"load"`, `"waits"`, `"protocol"`, `"timeline"`,
+                `"magic"`, `"users"` and `"links"`. The default draws all views that have something
+                to show.
+            **framing: Keywords that choose the part of the run to show. `at` is a time t, in steps.
+                `span` is how many steps of z to show. `round` is the id of a round.
+
+        Returns:
+            A matplotlib figure. Save it with `figure.savefig("run.pdf")`.
 
         Raises:
             InputError: There is no such view or round, or `at` is past the end of the run.

@@ -13,17 +13,18 @@ CONFIG_FILE, WORKLOAD_FILE = "config.toml", "workload.json"
 
 
 class Source:
-    """The inputs of a run, which a `Result` has as its `source`.
+    """The inputs of a run. A `Result` has them as its `source`.
 
-    The recorder sets `workload` and `config` directly. A stored result has only its `folder`, and
-    reads them from there when they are first asked for.
+    A stored result reads its workload and its config from the run's folder when you first ask for
+    them. If they cannot be read, asking raises `InputError`.
     """
 
     folder: Path | None = None
+    """The folder of the run, or None if the run was not stored."""
 
     @cached_property
     def workload(self) -> Workload:
-        """Every job that was submitted."""
+        """A workload of every job that was submitted."""
         return read_dataset(self._file(WORKLOAD_FILE))
 
     @cached_property
