@@ -38,8 +38,11 @@ def command(
     from ftqmux.emulator.runtime.client import Client
     from ftqmux.protocols.frames import JobStatus
 
-    async def submit(client: Client) -> list[JobStatus]:
-        """Submit the workload and return its jobs. A timeout says what the user can do next."""
+    async def submit(client: Client) -> tuple[list[JobStatus], float | None]:
+        """Submit the workload, and return its jobs and the machine's microseconds per step.
+
+        A timeout says what the user can do next.
+        """
         try:
             ids = await client.submit(
                 workload, user=user, priority=priority, limit=limit, request=request
@@ -47,7 +50,7 @@ def command(
         except TimeoutError as error:
             raise TimeoutError(str(error).replace("as request", "with --request")) from None
         try:
-            return await (client.wait if wait else client.status)(ids)
+            return await (client.wait if wait else client.status)(ids), client.step_us
         except TimeoutError as error:
             taken = f" It has taken the jobs, as {ids[0]} to {ids[-1]}." if ids else ""
             raise TimeoutError(f"{error}{taken}") from None
@@ -55,4 +58,5 @@ def command(
     workload = load_workload(
         workloads, time_scale=time_scale, size_scale=size_scale, shift_arrivals=shift_arrivals
     )
-    print_jobs(with_client(connect, keys, submit), as_json=as_json)
+    jobs, step_us = with_client(connect, keys, submit)
+    print_jobs(jobs, as_json=as_json, step_us=step_us)

@@ -144,6 +144,13 @@ def test_status_gives_the_time_and_the_totals(serve, tmp_path):
     assert len(lines("status", "--all")) == 1 + 31 + 1
 
 
+def test_submit_shows_a_long_time_as_a_duration_too(serve, tmp_path):
+    serve({"micro_sec_per_cycle": 25, "scheduler.latency": 0})
+    write_dataset(cuboids((20, 20, 17_280_000_000)), tmp_path / "jobs.json")
+    words = ["submit", str(tmp_path / "jobs.json"), "--wait", "--connect", str(tmp_path / "out")]
+    assert " 5 days (1728" in CliRunner().invoke(build_app("submit"), words).stdout
+
+
 async def test_a_test_sees_a_stall_while_it_lasts(ftqmux_system):
     settings = {"scheduler.batch_size": 1, "scheduler.latency": "100steps"}
     settings["pauses"] = [{"at": "1000steps", "duration": "50steps"}]
