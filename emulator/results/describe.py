@@ -49,12 +49,19 @@ def time_in_words(steps: int, step_us: float) -> str:
     return f"{duration(us)} = {text}" if us >= LONG_US else text
 
 
+def _in_one_kind_of_unit(times: list[int], step_us: float) -> list[str]:
+    """Return times in steps as text: all as durations if any is long, or else all as steps."""
+    if max(times, default=0) * step_us >= LONG_US:
+        return [duration(steps * step_us) for steps in times]
+    return [counted(steps, "step") for steps in times]
+
+
 def _time_figure(name: str, steps: int, step_us: float, remark: str) -> Figure:
     """Return a line whose value is a time. The steps of a long time go before the `remark`."""
     text, us = counted(steps, "step"), steps * step_us
     if us < LONG_US:
         return Figure(name, text, remark)
-    return Figure(name, duration(us), f"{text}; {remark}" if remark else text)
+    return Figure(name, duration(us), f"{text}; {remark}")
 
 
 def headline(result: ResultFields) -> list[Figure]:
@@ -67,7 +74,7 @@ def headline(result: ResultFields) -> list[Figure]:
     figures += [_rounds(result), _stalls(result)]
     if result.relocations:
         moves = sum(len(relocation.moves) for relocation in result.relocations)
-        detail = f"{counted(moves, 'move')} of running or planned jobs"
+        detail = f"to gather free space; {counted(moves, 'move')} of running or planned jobs in all"
         figures.append(Figure("relocations", f"{len(result.relocations):,}", detail))
     return figures
 
@@ -90,23 +97,29 @@ def _throughput(result: ResultFields) -> list[Figure]:
     summary, step_us = result.summary, result.step_us
     makespan_us = summary.makespan * step_us
     bound = max(1, summary.lower_bound)
-    above = f"the makespan is {summary.makespan / bound - 1:,.1%} above it"
+    above = (
+        f"no schedule can end sooner; the makespan is {summary.makespan / bound - 1:,.1%} longer"
+    )
     if result.magic or result.modules:
-        above += f"; set by {_RESOURCES[summary.bound_by]}"
-    allowed = f"the bound allows {summary.serial_time / max(1, bound - result.origin):.3f}"
+        above += f"; the limit is {_RESOURCES[summary.bound_by]}"
+    best_speedup = summary.serial_time / max(1, bound - result.origin)
+    faster = f"against running one job at a time; no schedule can exceed {best_speedup:.3f}"
     if result.origin:
-        allowed += f"; from the first arrival, at step {result.origin:,}"
-    p99, longest = f"{summary.p99_wait:,}", f"{summary.max_wait:,}"
-    if summary.max_wait * step_us >= LONG_US:
-        p99, longest = duration(summary.p99_wait * step_us), duration(summary.max_wait * step_us)
-    spread = f"on average; p99 {p99}, max {longest}"
-    short_makespan = duration(makespan_us) if makespan_us < LONG_US else ""
+        faster += f"; counted from the first arrival, at step {result.origin:,}"
+    last_end = "until the last job ended"
+    if makespan_us < LONG_US:
+        last_end = f"{duration(makespan_us)}; {last_end}"
+    mean, p99, longest = _in_one_kind_of_unit(
+        [round(summary.mean_wait), summary.p99_wait, summary.max_wait], step_us
+    )
+    spread = f"mean from arrival to start; 99th percentile {p99}; longest {longest}"
+    held = "the share of the chip that jobs held, on average"
     return [
-        Figure("speedup", f"{summary.speedup:.3f}", allowed),
-        _time_figure("makespan", summary.makespan, step_us, short_makespan),
+        Figure("speedup", f"{summary.speedup:.3f}", faster),
+        _time_figure("makespan", summary.makespan, step_us, last_end),
         _time_figure("lower bound", summary.lower_bound, step_us, above),
-        Figure("utilization", f"{summary.utilization:.1%}", "of all patches and steps"),
-        _time_figure("waiting", round(summary.mean_wait), step_us, spread),
+        Figure("utilization", f"{summary.utilization:.1%}", held),
+        Figure("waiting", mean, spread),
     ]
 
 
@@ -115,7 +128,7 @@ def _qubits(result: ResultFields) -> list[Figure]:
     if (qubits := result.summary.physical_qubits) is None:
         return []
     patches = result.chip.width * result.chip.height
-    return [Figure("qubits", f"{qubits:,}", f"physical; {qubits // patches:,} for each patch")]
+    return [Figure("qubits", f"{qubits:,}", f"physical qubits; {qubits // patches:,} per patch")]
 
 
 def _magic(result: ResultFields) -> list[Figure]:
@@ -126,9 +139,9 @@ def _magic(result: ResultFields) -> list[Figure]:
     factories = (
         f"{magic.factories:,} {'factory makes' if magic.factories == 1 else 'factories make'}"
     )
-    detail = f"{factories} {magic.supply:.3g} a step"
+    detail = f"used by the jobs; {factories} {magic.supply:.3g} per step"
     if not result.modules:
-        detail += f"; {_shortage(result)}"
+        detail += f"; {_shortage(result, 'magic states')}"
     return [Figure("magic states", f"{states:,}", detail)]
 
 
@@ -136,15 +149,16 @@ def _bell_pairs(result: ResultFields) -> list[Figure]:
     """Return the line on Bell pairs, if the chip has several modules."""
     if not (modules := result.modules):
         return []
-    links = f"{modules.count:,} modules, with {modules.rate:.3g} a step at each seam"
+    links = f"used by the jobs; each seam supplies {modules.rate:.3g} per step"
     crossed = f"{counted(sum(bool(job.seams) for job in result.jobs), 'job')} lay across a seam"
-    lost = _shortage(result) + (" of states or pairs" if result.magic else "")
+    lost = _shortage(result, "magic states or Bell pairs" if result.magic else "Bell pairs")
     return [Figure("Bell pairs", f"{result.summary.bell_pairs:,}", f"{links}; {crossed}; {lost}")]
 
 
-def _shortage(result: ResultFields) -> str:
+def _shortage(result: ResultFields, supplies: str) -> str:
     """Return the remark on how long the jobs waited for their supplies."""
-    return f"jobs lost {time_in_words(result.summary.starved, result.step_us)} to shortage"
+    [lost] = _in_one_kind_of_unit([result.summary.starved], result.step_us)
+    return f"jobs lost {lost} waiting for {supplies}"
 
 
 def _errors(result: ResultFields) -> list[Figure]:
@@ -152,8 +166,9 @@ def _errors(result: ResultFields) -> list[Figure]:
     summary = result.summary
     if summary.expected_failures is None:
         return []
-    enough = f"distance {summary.least_distance}" if summary.least_distance else "no distance"
-    detail = f"expected; {enough} keeps every job within the error budget"
+    distance = summary.least_distance
+    enough = f"code distance {distance} is enough" if distance else "no code distance is enough"
+    detail = f"jobs expected to have a logical error; {enough} for the error budget"
     if summary.why_no_distance:
         detail += f", since {_OBSTACLES[summary.why_no_distance]}"
     return [Figure("failures", f"{summary.expected_failures:.3g}", detail)]
@@ -164,35 +179,39 @@ def _users(result: ResultFields) -> list[Figure]:
     if len(result.users) < 2:
         return []
     slowdowns = [user.mean_slowdown for user in result.users if user.patch_steps]
-    detail = f"mean slowdowns from {min(slowdowns):,.2f} to {max(slowdowns):,.2f}"
-    fairness = f"fairness {result.summary.fairness:.3f}"
-    return [Figure("users", f"{len(result.users):,}", f"{fairness}; {detail}")]
+    detail = f"their mean slowdowns range from {min(slowdowns):,.2f} to {max(slowdowns):,.2f}"
+    fairness = f"fairness {result.summary.fairness:.3f}, where 1 means equal slowdowns"
+    return [Figure("users", f"{len(result.users):,}", f"{detail}; {fairness}")]
 
 
 def _rounds(result: ResultFields) -> Figure:
     """Return the line on the scheduler's rounds: their thinking time and outcomes."""
     summary = result.summary
-    parts = [f"thinking {duration(summary.mean_compute_us)} each"] if summary.rounds else []
-    parts += [f"{n:,} {outcome}" for outcome, n in summary.outcomes.items()]
+    thinking = duration(summary.mean_compute_us)
+    parts = [f"the scheduler's mean thinking time was {thinking}"] if summary.rounds else []
+    outcomes = [f"{n:,} {outcome}" for outcome, n in summary.outcomes.items()]
     if abandoned := sum(round.status == "abandoned" for round in result.rounds):
-        parts.append(f"{abandoned:,} abandoned")
-    return Figure("rounds", f"{summary.rounds:,}", ", ".join(parts))
+        outcomes.append(f"{abandoned:,} abandoned")
+    if outcomes:
+        parts.append(", ".join(outcomes))
+    return Figure("rounds", f"{summary.rounds:,}", "; ".join(parts))
 
 
 def _stalls(result: ResultFields) -> Figure:
-    """Return the line on stalls, with the steps lost to each of the main causes."""
+    """Return the line on stalls, with the time lost to each of the main causes."""
     steps: Counter[str] = Counter()
     for stall in result.stalls:
         steps[stall.cause] += stall.length
     causes = steps.most_common(_MAX_CAUSES_SHOWN)
     if rest := steps.total() - sum(n for _, n in causes):
         causes.append(("other causes", rest))
-    words = {"late-scheduler": "a late scheduler"}
-    parts = [
-        f"{time_in_words(n, result.step_us)} for {printable(words.get(why, why))}"
-        for why, n in causes
-    ]
-    return Figure("stalls", f"{len(result.stalls):,}", ", ".join(parts))
+    words = {"late-scheduler": "a late scheduler", "relocation": "relocations"}
+    times = _in_one_kind_of_unit([n for _, n in causes], result.step_us)
+    lost = ", ".join(
+        f"{time} to {printable(words.get(why, why))}"
+        for time, (why, _) in zip(times, causes, strict=True)
+    )
+    return Figure("stalls", f"{len(result.stalls):,}", lost and f"the chip lost {lost}")
 
 
 def counted(n: int, noun: str) -> str:

@@ -6,6 +6,7 @@ from ftqmux import read_result, sweep
 from ftqmux.emulator.cli.client_calls import print_jobs
 from ftqmux.emulator.results.describe import summary_rows
 from ftqmux.protocols.frames import JobStatus
+from tests.support import cuboids, verified
 
 
 def tick_texts(axis):
@@ -14,10 +15,25 @@ def tick_texts(axis):
 
 def test_the_summary(days):
     rows = dict(summary_rows(read_result(days)))
-    assert rows["makespan"] == "10 days (34,560,000,000 steps)"
-    assert rows["lower bound"].startswith("10 days (34,560,000,000 steps; the makespan is 0.0%")
-    assert rows["waiting"] == "2.5 days (8,640,000,000 steps; on average; p99 5 days, max 5 days)"
-    assert rows["qubits"] == "500,000 (physical; 1,250 for each patch)"
+    assert rows["makespan"] == "10 days (34,560,000,000 steps; until the last job ended)"
+    assert rows["lower bound"] == (
+        "10 days (34,560,000,000 steps; no schedule can end sooner; the makespan is 0.0% longer)"
+    )
+    assert rows["waiting"] == (
+        "2.5 days (mean from arrival to start; 99th percentile 5 days; longest 5 days)"
+    )
+    assert rows["qubits"] == "500,000 (physical qubits; 1,250 per patch)"
+
+
+@pytest.mark.parametrize(
+    ("length", "mean", "longest"), [(100, "50 steps", "100 steps"), (4_000_000, "50 s", "100 s")]
+)
+def test_the_line_on_waiting_has_one_kind_of_unit(length, mean, longest):
+    """In the second case the longest wait is over a minute, and the mean wait is not."""
+    settings = {"micro_sec_per_cycle": 25, "scheduler.latency": 0}
+    rows = dict(summary_rows(verified(cuboids(*[(20, 20, length)] * 2), settings)))
+    assert rows["waiting"].startswith(f"{mean} (")
+    assert rows["waiting"].endswith(f"percentile {longest}; longest {longest})")
 
 
 def test_the_table_of_status(capsys):

@@ -95,7 +95,8 @@ def test_the_headline_is_the_summary(show, busy):
     above = summary["makespan"] / summary["lower_bound"] - 1
     assert f"speedup\n{summary['speedup']:.3f}" in text
     assert f"makespan\n{summary['makespan']:,} steps" in text
-    assert f"{summary['lower_bound']:,} steps\nthe makespan is {above:.1%} above it" in text
+    assert f"lower bound\n{summary['lower_bound']:,} steps" in text
+    assert f"the makespan is {above:.1%} longer" in text
 
 
 @pytest.mark.parametrize("name", ["busy", "small"])

@@ -22,8 +22,8 @@ def test_a_result_has_each_jobs_seams_and_pairs_and_the_flows_by_supply():
         *((0, 0), (1, 0), (0, 2000), (0, 4000), (1, 4000))
     ]
     assert dict(summary_rows(result))["Bell pairs"] == (
-        "4,000 (2 modules, with 1 a step at each seam; 1 job lay across a seam; "
-        "jobs lost 4,000 steps to shortage of states or pairs)"
+        "4,000 (used by the jobs; each seam supplies 1 per step; 1 job lay across a seam; "
+        "jobs lost 4,000 steps waiting for magic states or Bell pairs)"
     )
 
 

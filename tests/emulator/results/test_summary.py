@@ -121,7 +121,7 @@ def test_only_a_server_counts_from_the_first_arrival(serving, origin, span):
     summary = result.summary
     assert (result.origin, summary.makespan) == (origin, 1000)
     assert (summary.speedup, summary.utilization) == (150 / span, 75 / span)
-    assert f"the bound allows {150 / span:.3f}" in dict(summary_rows(result))["speedup"]
+    assert f"no schedule can exceed {150 / span:.3f}" in dict(summary_rows(result))["speedup"]
     assert verify(result) == []
 
 
@@ -218,15 +218,20 @@ def test_a_stall_costs_nothing_on_perfect_qubits():
 def test_the_summary_in_words():
     rows = dict(summary_rows(mixed_run()))
     assert rows["jobs"] == "2 done (1 timed out, 1 rejected, 1 cancelled)"
-    assert rows["stalls"] == "2 (17 steps for cooling)"
-    assert rows["users"] == "3 (fairness 0.894; mean slowdowns from 1.00 to 2.05)"
-    assert rows["failures"].startswith("0.128 (expected; distance 5 keeps")
+    assert rows["stalls"] == "2 (the chip lost 17 steps to cooling)"
+    assert rows["users"] == (
+        "3 (their mean slowdowns range from 1.00 to 2.05; "
+        "fairness 0.894, where 1 means equal slowdowns)"
+    )
+    assert rows["failures"].startswith(
+        "0.128 (jobs expected to have a logical error; code distance 5 is enough"
+    )
 
 
 def test_a_cause_from_outside_stays_text():
     stalls = [(z, z, f"<b>\x1b{z}") for z in range(1, 7)]
     result = record(job((0, 0, 0, 1, 1, 9)), stalls=stalls)
     words = dict(summary_rows(result))["stalls"]
-    assert words.startswith("6 (6 steps for <b>\\x1b6, ")
-    assert words.endswith("3 steps for other causes)")
+    assert words.startswith("6 (the chip lost 6 steps to <b>\\x1b6, ")
+    assert words.endswith("3 steps to other causes)")
     assert "<b>" not in summary_html(result)
