@@ -1,7 +1,8 @@
 """`Config`, which holds all settings of a run, and its sections on scheduling.
 
 It is a superset of the config of the paper's own simulator, whose names it keeps.
-docs/reference/config.md is the reference for the keys.
+The docstring under each field is what users read about that key: `python -m scripts.manual` makes
+docs/reference/config.md from these docstrings.
 """
 
 from typing import TYPE_CHECKING, Annotated, Any, Literal, TypeAlias
@@ -47,23 +48,57 @@ class SchedulerSettings(Section, frozen=True):
     """The `scheduler` table: which policy places the jobs, and what it is given in a round."""
 
     kind: str = "corner-greedy"
-    """The name of a built-in or installed policy, or `module:Class`."""
+    """The policy that places the jobs. The built-in policies are `corner-greedy`, `first-fit`,
+    `backfill`, `lookahead`, `milp` and `polycube-milp`. For a policy of your own, write
+    `module:Class`, or the name under which its package has registered it. The flag `--scheduler`
+    sets this key. See docs/topics/schedulers.md.
+    """
     batch_size: BatchSize = 5
-    """The number of jobs in a round."""
+    """The most jobs that the policy is given in one round. With `"all"`, the policy is given every
+    waiting job. A saved config shows `"all"` as 1000000000. The policies `lookahead` and `backfill`
+    ignore this key, and use `scheduler.window` instead.
+    """
     window: Count | None = None
-    """How many waiting jobs `lookahead` or `backfill` may see. None means 1,024 or 256."""
+    """How many waiting jobs the policies `lookahead` and `backfill` may choose from in one round.
+    If the key is not set, `lookahead` sees 1,024 jobs and `backfill` sees 256. `lookahead` never
+    sees more than 4,096. The other built-in policies ignore this key.
+    """
     time_limit: TimeLimit = 2.0
-    """The seconds that a policy may solve or search in a round."""
+    """The most seconds of real time that a policy may spend on solving or searching in one round.
+    For the MILP policies, this includes the time to build the model. `"none"` removes the limit. A
+    saved config shows `"none"` as 1000000000.
+    """
     latency: Latency = "measured"
-    """The time that is charged for placing a round's jobs."""
+    """The thinking time that the scheduler is charged for placing the jobs of one round. A measured
+    time depends on your computer. Give any other model to make a run repeat exactly. The flag
+    `--latency` sets this key.
+    """
     options: dict[str, Any] = {}
-    """A free table for a user's own policy."""
+    """Settings for a policy of your own. The table may have any keys, and the built-in policies
+    ignore it. See docs/guides/writing-a-scheduler.md.
+    """
     order: Literal["arrival", "priority", "fair-share"] = "arrival"
-    """Which waiting jobs a policy sees first."""
+    """Which waiting jobs the policy is given first.
+
+    - `"arrival"`: the jobs that arrived first.
+    - `"priority"`: the jobs with the highest priority. Jobs of equal priority go by arrival.
+    - `"fair-share"`: the jobs of the user who has lately used the chip least. Use is counted in
+      patches times steps, over the last 256 jobs that were booked.
+    """
     book_ahead: Duration | None = None
-    """A job that would start further ahead than this is not reserved, and goes on waiting."""
+    """How far into the future the scheduler may book a job. A job that could only start later than
+    this is not booked, and waits for a later round. A booked job keeps its place, so a short
+    duration lets an urgent job that arrives later start sooner.
+
+    If the key is not set and `scheduler.order` is `"arrival"`, there is no limit. Under the other
+    two orders, the scheduler then books about 8 jobs ahead. The policy `backfill` ignores this key.
+    """
     max_booked: Count = 256
-    """In ordered execution, rounds pause at this many booked jobs, until half have started."""
+    """In ordered execution, a limit on the number of booked jobs that have not started yet. When
+    the limit is reached, the scheduler opens no further round until only half as many are left. The
+    round that reaches the limit may exceed it. A higher limit makes a crowded run slower to
+    emulate.
+    """
 
     def __post_init__(self) -> None:
         for key, number in (("batch_size", UNLIMITED), ("time_limit", float(UNLIMITED))):
@@ -72,32 +107,54 @@ class SchedulerSettings(Section, frozen=True):
 
 
 class SchedulePointSettings(Section, frozen=True):
-    """The `schedule_point` table, which docs/topics/timing.md explains.
-
-    A round's schedule point is the lowest z at which it may place jobs. It lies some offset ahead
-    of the chip, since the chip stalls if it gets there before the scheduler has answered.
-    """
+    """The `schedule_point` table: how far ahead of the chip each round places its jobs."""
 
     estimator: Literal["mean", "fixed", "moving-average", "quantile", "first-gap"] = "mean"
-    """How the offset is estimated, mostly from the lengths of earlier rounds."""
+    """The rule that chooses the offset. The length of a round is the time from the announcement of
+    its schedule point until the QPU has its placements.
+
+    - `"mean"`: the mean length of all earlier rounds, and 0 in the first round. This is the paper's
+      rule.
+    - `"fixed"`: always `schedule_point.offset`.
+    - `"moving-average"`: the mean length of the last `schedule_point.history` rounds.
+    - `"quantile"`: a quantile of the lengths of the last `schedule_point.history` rounds.
+    - `"first-gap"`: far enough to reach the lowest z at which a job of the batch fits, and at least
+      as far as `"mean"`. Use this rule if rounds are slow.
+    """
     offset: Natural = 0
-    """The offset in steps under the `fixed` estimator."""
+    """The offset in steps, if the estimator is `"fixed"`."""
     history: Count = 20
-    """The number of recent rounds that `moving-average` and `quantile` use."""
+    """The number of recent rounds that the estimators `"moving-average"` and `"quantile"` look at.
+    """
     quantile: Chance = 0.9
-    """The share of recent rounds that the `quantile` estimator's offset would have covered."""
+    """The quantile that the estimator `"quantile"` takes. With 0.9, the offset would have been long
+    enough for 90% of the recent rounds.
+    """
     stall_at: Literal["schedule-point", "first-placement"] = "schedule-point"
-    """Where a late round stalls the chip."""
+    """Where the chip stalls if a round's placements come late.
+
+    - `"schedule-point"`: at the round's schedule point.
+    - `"first-placement"`: only at the lowest z at which the round places a job. The paper's results
+      were computed in this way. A real chip could not know this z in advance, so this value needs
+      the virtual clock and exact execution.
+    """
     latency: Latency | None = None
-    """The time that is charged for the scheduler's look at the plan before it announces."""
+    """The thinking time that the scheduler is charged for a survey. A survey is the search of the
+    plan that a scheduler may make before it announces a schedule point. If the key is not set and
+    `scheduler.latency` is measured, surveys are measured too. Otherwise they take no time.
+    """
     lease: Duration = "5s"
-    """How long a silent scheduler may hold a round open."""
+    """How long the QPU keeps a round open without hearing from the scheduler. After this time the
+    QPU closes the round, so that a dead scheduler cannot stall the chip for ever. The duration must
+    be above 0.
+    """
 
 
 class ComponentSettings(Section, frozen=True):
-    """The table of a component whose only setting is the time that its work is charged."""
+    """The table of a component whose only setting is the time that its work takes."""
 
     latency: Latency | None = None
+    """The emulated time that this component's work takes."""
 
 
 class Config(Section, frozen=True):
@@ -108,53 +165,157 @@ class Config(Section, frozen=True):
     """
 
     format: Literal[1] = 1
-    """The version of the file format."""
+    """The version of the config file's format. You do not need to set it."""
     size_x: Annotated[int, Meta(ge=1, le=MAX_CHIP_SIDE)] = 20
     """The chip's width in patches, including any columns of factories."""
     size_y: Annotated[int, Meta(ge=1, le=MAX_CHIP_SIDE)] = 20
     """The chip's height in patches."""
     micro_sec_per_cycle: Annotated[float, Meta(ge=MIN_STEP_US, le=MAX_STEP_US)] = 31.0
-    """The length of a step in microseconds. If `code_cycle` is set, this follows from it."""
-    seed: Natural = 0
-    """The seed of every random latency, fault and true length."""
-    clock: Literal["virtual", "realtime"] = "virtual"
-    clock_speed: Positive = 1.0
-    """Emulated seconds per wall second, under the realtime clock."""
-    queue_limit: Count = 1_000_000
-    """While this many jobs wait, further ones are rejected."""
-    enable_defrag: bool = False
-    """Whether each round begins by asking the defragmenter for relocations."""
-    defrag_interval: Natural = 20_000
-    """The least number of steps from a relocation to the next z at which a job finishes."""
-    defrag_threshold: Count | None = None
-    """How many finish points, the z at which jobs end, must follow a relocation.
-
-    By default it is four times `scheduler.batch_size`.
+    """The length of one step in microseconds. The name comes from the authors' simulator. If you
+    set `code_cycle`, leave this key out, because the length of a step then follows from
+    `code_cycle`. Two values that disagree are an error.
     """
-    no_output_program: bool = False  # accepted so that the authors' configs load; it has no effect
+    seed: Natural = 0
+    """The seed of everything that is random in a run, such as latencies, faults and the true
+    lengths of jobs. The flag `--seed` sets this key.
+    """
+    clock: Literal["virtual", "realtime"] = "virtual"
+    """What drives emulated time. The virtual clock jumps from one event to the next, so a run takes
+    only as long as your computer needs. The realtime clock follows the wall clock. For
+    `ftqmux serve`, the default is `"realtime"`. The flag `--clock` sets this key.
+    """
+    clock_speed: Positive = 1.0
+    """How many emulated seconds pass in one second of real time, under the realtime clock. With
+    0.1, the machine runs ten times slower than real time.
+    """
+    queue_limit: Count = 1_000_000
+    """The most jobs that may wait at once. A job that arrives while this many are waiting is
+    rejected.
+    """
+    enable_defrag: bool = False
+    """Whether the defragmenter relocates jobs to close the gaps between them. If so, each round
+    begins with the paper's Algorithm 2. The flags `--defrag` and `--no-defrag` set this key.
+    """
+    defrag_interval: Natural = 20_000
+    """The defragmenter relocates jobs only at a finish point, which is a z at which a planned job
+    ends. It skips a finish point if the next finish point is fewer than this many steps later.
+    """
+    defrag_threshold: Count | None = None
+    """The defragmenter relocates jobs at a finish point only if the plan has at least this many
+    later finish points. If the key is not set, the number is four times `scheduler.batch_size`, or
+    20 if the batch size is `"all"`.
+    """
+    no_output_program: bool = False
+    """This key has no effect. It is accepted so that the configs of the authors' simulator load."""
     submitter: ComponentSettings = ComponentSettings()
+    """The submitter sends each job to the preprocessor when the job arrives. Its latency delays the
+    messages that it sends in answer to each event. If the latency is not set, there is no delay.
+    """
     preprocessor: PreprocessorSettings = PreprocessorSettings()
+    """The preprocessor turns each job's program into the shapes that the scheduler may place. See
+    docs/topics/programs.md.
+    """
     scheduler: SchedulerSettings = SchedulerSettings()
+    """The scheduler places the waiting jobs in rounds. These keys choose its policy, and say which
+    jobs the policy is given in each round.
+    """
     qpu: ComponentSettings = ComponentSettings()
+    """The QPU holds the plan and runs the jobs. Its latency delays the messages that it sends in
+    answer to each event. If the latency is not set, there is no delay.
+    """
     defragmenter: ComponentSettings = ComponentSettings()
+    """The defragmenter relocates jobs if `enable_defrag` is true. Its latency is its thinking time
+    in each round. If the latency is not set and `scheduler.latency` is measured, the defragmenter
+    is measured too. Otherwise it takes no time.
+    """
     schedule_point: SchedulePointSettings = SchedulePointSettings()
+    """Each round begins by announcing a schedule point, which is the lowest z at which the round
+    may place jobs. The schedule point is the chip's current z plus an offset. If the offset is too
+    short, the chip reaches the schedule point before the placements are ready, and stalls. If the
+    offset is too long, jobs start later than they could. See docs/topics/timing.md.
+    """
     milp: MilpSettings = MilpSettings()
+    """These keys apply to the policies `milp` and `polycube-milp`, which solve each round as a
+    mixed-integer linear program (MILP). `scheduler.time_limit` limits the time for a round. See
+    docs/topics/milp.md.
+    """
     lookahead: LookaheadSettings = LookaheadSettings()
+    """These keys apply to the policy `lookahead`, which searches for a better schedule while the
+    chip is busy. `scheduler.window` sets how many jobs the policy sees, and `scheduler.time_limit`
+    limits the search in one round. See docs/topics/lookahead.md.
+    """
     link: LinkSettings = LinkSettings()
-    """The latency and faults of all links between components."""
+    """A link carries the messages from one component to another. These keys make all links slow or
+    unreliable. They have nothing to do with the links between modules, which the table `bell`
+    describes. See docs/topics/faults.md.
+    """
     links: tuple[LinkOverride, ...] = ()
-    """The exceptions to `link` on particular routes."""
+    """Each `[[links]]` entry overrides keys of the table `link` for some of the links. A key that
+    the entry leaves out keeps its value from `link`. If two entries set the same key for a link,
+    the later entry wins.
+
+    ```toml
+    [[links]]
+    route = "scheduler<->qpu"
+    drop = 0.05
+    ```
+    """
     faults: tuple[Fault, ...] = ()
+    """Each `[[faults]]` entry injects one fault into a component or a link. An entry needs an
+    `action`, and either `at` or `round` to say when the fault begins. See docs/topics/faults.md.
+
+    ```toml
+    [[faults]]
+    action = "kill"
+    component = "scheduler"
+    round = 10
+    ```
+    """
     supervision: SupervisionSettings = SupervisionSettings()
+    """The launcher watches the components, and restarts a component that has died. The QPU is the
+    exception: if the QPU dies, the run fails. See docs/topics/faults.md.
+    """
     bus: BusSettings = BusSettings()
+    """The bus is the socket through which the components and clients exchange messages. See
+    docs/reference/protocol.md.
+    """
     execution: ExecutionSettings = ExecutionSettings()
+    """These keys say whether jobs take exactly as long as planned. See docs/topics/execution.md."""
     pauses: tuple[Pause, ...] = ()
+    """Each `[[pauses]]` entry stops the whole chip at a planned time, for example to calibrate it.
+    If the chip is already stalled at that time, the pause begins when the stall ends. Repetitions
+    that were missed meanwhile are skipped.
+
+    ```toml
+    [[pauses]]
+    at = "10s"
+    duration = "200ms"
+    every = "1min"
+    ```
+    """
     magic: MagicSettings = MagicSettings()
+    """These keys put factories of magic states on the chip. A job that gets fewer magic states than
+    it needs slows down. See docs/topics/magic.md.
+    """
     errors: ErrorSettings = ErrorSettings()
+    """These keys are used to estimate each job's failure, which is the probability that the job
+    suffers a logical error. A failure is only reported, and never stops a job. See
+    docs/topics/magic.md.
+    """
     code_cycle: Duration | None = None
-    """The duration of one code cycle. If it is set, a step lasts `errors.distance` of them."""
+    """The duration of one cycle of the error-correcting code, such as `"400ns"`. If this key is
+    set, one step lasts `errors.distance` code cycles. The duration is not rounded, and cannot be
+    given in steps. The run's saved config then leaves out `micro_sec_per_cycle`, so that you can
+    use the file again with another code distance.
+    """
     modules: ModuleSettings = ModuleSettings()
+    """These keys divide the chip into modules, which are equal strips of its rows. The border
+    between two neighbouring modules is a seam. See docs/topics/modules.md.
+    """
     bell: BellSettings = BellSettings()
+    """A job that lies across a seam consumes Bell pairs. These keys describe the supply of Bell
+    pairs at each seam. They have no effect on a chip of one module.
+    """
 
     def __post_init__(self) -> None:
         if self.code_cycle is None:

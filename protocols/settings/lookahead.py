@@ -9,23 +9,20 @@ every component is sent this key, and expects such a number."""
 
 
 class LookaheadSettings(Section, frozen=True):
-    """How long the `lookahead` scheduler searches, and how far it may reorder jobs.
-
-    The scheduler has one budget of search time for the whole run. Each job adds to it once, when a
-    search first sees the job or when it is placed without one. Each search spends a share of what
-    has been saved. The budget pays only for improving a schedule: a round's first, greedy schedule
-    is built in any case.
-    """
+    """The `lookahead` table: how long that policy searches, and how far it may reorder jobs."""
 
     time_per_job: Duration = "8ms"
-    """The computing time that each job adds to the budget. With 0, no schedule is improved."""
+    """The search time that each job adds to the policy's budget. All rounds share this budget, and
+    it holds the time of at most 256 jobs. Each round first builds a greedy schedule, and spends
+    from the budget only to improve that schedule. With 0, no schedule is improved.
+    """
     effort: Natural | None = None
-    """What each job adds to the budget as a count of search steps, each of about 0.25 ms.
-
-    If it is set, `time_per_job` is ignored and the search reads no clock.
+    """The search that each job adds to the budget, as a number of iterations instead of a time. One
+    iteration takes about 0.25 ms. If this key is set, `lookahead.time_per_job` is ignored, and the
+    amount of search does not depend on your computer's speed.
     """
     max_overtakes: Natural = NO_OVERTAKING_LIMIT
-    """How many later arrivals may start before a job, even if the chip must drain to keep to that.
-
-    By default there is no such limit, and a job that is overtaken often gets a reservation.
+    """The most jobs that may arrive after a waiting job and still start before it. The policy keeps
+    to this limit even if it must leave the chip partly empty. The default stands for no limit. Even
+    without a limit, the policy reserves room for a job that has been overtaken often.
     """

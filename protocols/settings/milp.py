@@ -1,4 +1,4 @@
-"""Settings of the `milp` and `polycube-milp` schedulers. docs/topics/milp.md explains each."""
+"""Settings of the `milp` and `polycube-milp` schedulers. See docs/topics/milp.md."""
 
 from typing import Annotated
 
@@ -11,20 +11,25 @@ class MilpSettings(Section, frozen=True):
     """The `milp` table: how a round is posed as a mixed-integer linear program, and solved."""
 
     solver: str = "HIGHS"
-    """The name of an installed MILP solver of CVXPY."""
+    """The solver, under the name that the library CVXPY gives it. HiGHS comes with ftqmux. Any
+    other MILP solver of CVXPY, such as `"SCIP"` or `"CPLEX"`, works once you have installed it.
+    """
     rotate: bool = False
-    """Whether `milp` may turn any job, and not just those that would not fit the chip otherwise."""
+    """Whether `milp` may rotate any job by 90 degrees. If false, `milp` rotates a job only if the
+    job would otherwise not fit the chip, or would lie across too many seams.
+    """
     tie_break: bool = False
-    """Whether, of answers that end equally early, `milp` prefers jobs low and in the corner."""
+    """Whether `milp` chooses among placements that end equally early. If true, it prefers jobs that
+    start early and lie near the chip's corner, which leaves more room for later rounds.
+    """
     gap_jobs: Natural | None = None
-    """The number of planned jobs between which a round may still place new ones. None means all.
-
-    They are the jobs that end last. New jobs start only after all other planned jobs have ended. So
-    a lower number makes the model smaller, but leaves more free space unused.
+    """Limits the gaps in the plan that a round may fill. With 20, new jobs may go between the 20
+    planned jobs that end last, but must start after all other planned jobs have ended. A lower
+    number makes the model smaller, but leaves more room unused. If the key is not set, a round may
+    fill any gap.
     """
     max_variables: Annotated[int, Meta(ge=100, le=10**9)] = 100_000
-    """The largest number of variables in the model of one round.
-
-    Beyond it, `milp` places that round's jobs by corner greedy, and `polycube-milp` fails the run
-    with an error that gives the model's size.
+    """The most variables that the model of one round may have. If the model would be larger, `milp`
+    places that round's jobs with `corner-greedy` instead, and `polycube-milp` fails the run with an
+    error that gives the model's size.
     """
