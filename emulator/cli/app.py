@@ -34,6 +34,9 @@ def _ftqmux(
 ) -> None:
     """Emulate a fault-tolerant quantum computer that runs many jobs at once.
 
+    To begin, make a workload with `generate`, run it with `run`, and look at the result with
+    `report`. Add --help to any command to see its options.
+
     Example: ftqmux generate H --out h.json && ftqmux run h.json --defrag
     """
 

@@ -13,11 +13,21 @@ from ftqmux.protocols.errors import InputError
 
 
 def command(
-    jobs: Annotated[list[int], Argument(metavar="ID", help="The jobs to withdraw.")],
+    jobs: Annotated[
+        list[int],
+        Argument(
+            metavar="ID",
+            help="The ids of the jobs to cancel, as `ftqmux submit` or `ftqmux status` prints "
+            "them.",
+        ),
+    ],
     connect: o.Connect,
     keys: o.Keys = None,
 ) -> None:
-    """Withdraw jobs that have not started yet.
+    """Cancel jobs that have not started yet on a running machine.
+
+    A job that has already started or ended cannot be cancelled. The command then cancels the other
+    jobs, and exits with status 1. If any id is unknown, no job is cancelled.
 
     Example: ftqmux cancel 299 --connect runs/machine
     """

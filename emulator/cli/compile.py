@@ -29,16 +29,44 @@ if TYPE_CHECKING:
 def command(
     programs: Annotated[
         list[Path],
-        Argument(metavar="PROGRAM", help="Circuits, block graphs, slice files, or workloads."),
+        Argument(
+            metavar="PROGRAM",
+            help="An OpenQASM circuit, a TQEC block graph, a JSON file of the Lattice Surgery "
+            "Compiler, or any workload that `ftqmux run` reads.",
+        ),
     ],
-    out: Annotated[Path, Option(metavar="FILE", help="The dataset JSON to write.")],
+    out: Annotated[
+        Path,
+        Option(
+            metavar="FILE",
+            help="The dataset to write, a JSON file. An existing file is replaced only if it is a "
+            "dataset that ftqmux wrote.",
+        ),
+    ],
     config: o.ConfigFile = None,
     assignments: o.Assignments = None,
     skip_bad: Annotated[
-        bool, Option("--skip-bad", help="List an unreadable program as rejected, and go on.")
+        bool,
+        Option(
+            "--skip-bad",
+            help="Leave out a program that cannot be read or compiled, with a warning. Without "
+            "this option, such a program stops the command.",
+        ),
     ] = False,
 ) -> None:
-    """Compile programs to exact polycubes. The authors' simulator reads the dataset too.
+    """Compile programs to polycubes, and print their sizes.
+
+    You do not need this command before a run, because `ftqmux run` compiles programs itself. Use it
+    to see how much room, time and magic states each program takes, or to make a dataset that the
+    authors' simulator can read too. That simulator cannot read a shape of over 20,000,000 voxels.
+
+    The table gives each shape's width, height and length. It also gives the shape's voxels, where a
+    voxel is one patch for one step, and the share of its bounding box that the shape fills. On a
+    chip of several modules, the command also prints the Bell pairs that a circuit would consume at
+    each possible position of a seam.
+
+    A shape holds one pass of each `while` loop. A program that is too large for the chip is
+    compiled for the smallest chip that holds it, and is marked in the table.
 
     Example: ftqmux compile examples/programs --out compiled.json --set preprocessor.floorplan=44
     """

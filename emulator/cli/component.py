@@ -10,11 +10,20 @@ from ftqmux.protocols.settings.base import Component
 
 
 def command(
-    name: Annotated[Component, Argument(metavar="NAME", help="Which of the five components.")],
+    name: Annotated[
+        Component,
+        Argument(
+            metavar="NAME",
+            help="The component to start: submitter, preprocessor, scheduler, qpu or defragmenter.",
+        ),
+    ],
     connect: o.Connect,
     keys: o.Keys = None,
 ) -> None:
-    """Run one component, attached to a run that has left it out.
+    """Start one built-in component, and connect it to a run.
+
+    The run must have been started with `--external NAME`, so that it waits for this component. Use
+    this command to run a component in a debugger or on another computer.
 
     Example: ftqmux component scheduler --connect tcp://127.0.0.1:5555
     """

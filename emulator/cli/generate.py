@@ -19,55 +19,136 @@ def command(
         list[str],
         Argument(
             metavar="CLASS|WORKLOAD",
-            help="The paper's class, A to I, or your own tables, circuits, estimates or folders.",
+            help="One of the paper's classes, as a letter from A to I. Alternatively, one or more "
+            "workloads of your own, in any form that `ftqmux run` reads.",
         ),
     ],
-    out: Annotated[Path, Option(metavar="FILE", help="The dataset JSON to write.")],
-    seed: Annotated[int, Option(metavar="N", help="The same seed gives the same jobs.")] = 0,
+    out: Annotated[
+        Path,
+        Option(
+            metavar="FILE",
+            help="The dataset to write, a JSON file. An existing file is replaced only if it is a "
+            "dataset that ftqmux wrote.",
+        ),
+    ],
+    seed: Annotated[
+        int,
+        Option(
+            metavar="N", help="The seed of all random choices. The same seed gives the same jobs."
+        ),
+    ] = 0,
     jobs: Annotated[
         int | None,
-        Option(metavar="N", help="How many jobs to draw. Default: 300, or each of your own once."),
+        Option(
+            metavar="N",
+            help="The number of jobs to draw. Your own jobs are drawn equally often, in random "
+            "order. Default: 300 jobs of a class, or each of your own jobs once, in their "
+            "order.",
+        ),
     ] = None,
     mix: Annotated[
         Literal["published", "text"],
-        Option(help="The mix behind the paper's figures, or the one in its text."),
+        Option(
+            help="The paper's text defines the classes slightly differently from the workloads "
+            "behind its published results. `published` follows the results, and `text` "
+            "follows the text."
+        ),
     ] = "published",
     arrivals: Annotated[
         Literal["together", "even", "poisson"] | None,
-        Option(help="When the jobs arrive. Default: together, or as your own do without --jobs."),
+        Option(
+            help="When the jobs arrive. With `together`, all arrive at step 0. With `even`, they "
+            "arrive at equal intervals, and with `poisson` at random intervals. Both `even` "
+            "and `poisson` need --interval or --load. Default: together, except that your "
+            "own jobs keep their arrival times if you leave out --jobs."
+        ),
     ] = None,
     interval: Annotated[
-        float | None, Option(metavar="STEPS", help="The mean time between arrivals.")
+        float | None, Option(metavar="STEPS", help="The mean time between two arrivals, in steps.")
     ] = None,
     load: Annotated[
         float | None,
-        Option(metavar="SHARE", help="Instead: a share of corner greedy's capacity, e.g. 0.8."),
+        Option(
+            metavar="SHARE",
+            help="The rate of arrivals, as a share of the most that the chip can handle. With "
+            "0.8, jobs arrive at 80% of the rate at which corner-greedy finishes them when "
+            "it always has jobs waiting. Give either --load or --interval.",
+        ),
     ] = None,
-    users: Annotated[int, Option(metavar="N", help="Each job draws one of so many users.")] = 0,
+    users: Annotated[
+        int,
+        Option(
+            metavar="N",
+            help="Give each job to one of N users, chosen at random. With 0, no users are "
+            "assigned.",
+        ),
+    ] = 0,
     priority: Annotated[
-        str, Option(metavar="P,...", help="Priorities, of which each job draws one.")
+        str,
+        Option(
+            metavar="P,...",
+            help="The priorities to choose from, such as 0,1,2. Each job gets one of them at "
+            "random.",
+        ),
     ] = "0",
     spread: Annotated[
-        float, Option(metavar="SIGMA", help="Give true lengths, lognormal about the estimates.")
+        float,
+        Option(
+            metavar="SIGMA",
+            help="Make the jobs' lengths uncertain. Each job gets a true length, which is its "
+            "planned length times a random lognormal factor with mean 1. SIGMA is the "
+            "standard deviation of the factor's logarithm, such as 0.3.",
+        ),
     ] = 0,
     success: Annotated[
-        str, Option(metavar="CHANCE,...", help="Of an attempt; each job draws one.")
+        str,
+        Option(
+            metavar="CHANCE,...",
+            help="The probability that one attempt at a job succeeds. A job is repeated until an "
+            "attempt succeeds. If you list several values, such as 0.5,1, each job gets one "
+            "at random.",
+        ),
     ] = "1",
     magic: Annotated[
-        str | None, Option(metavar="RATE,...", help="Magic states a step; each job draws one.")
+        str | None,
+        Option(
+            metavar="RATE,...",
+            help="The magic states that a job consumes in each step. If you list several values, "
+            "such as 0,0.2,1, each job gets one at random.",
+        ),
     ] = None,
     bell_pairs: Annotated[
         str | None,
-        Option(metavar="RATE,...", help="Bell pairs a step at a seam; each job draws one."),
+        Option(
+            metavar="RATE,...",
+            help="The Bell pairs that a job consumes in each step, at each seam that it lies "
+            "across. If you list several values, each job gets one at random.",
+        ),
     ] = None,
     config: Annotated[
-        Path | None, Option(metavar="FILE", help="A TOML config, whose chip --load refers to.")
+        Path | None,
+        Option(
+            metavar="FILE",
+            help="A TOML config that describes the chip to which --load refers. Without --load, "
+            "--config and --set have no effect. Default: the paper's chip of 20 x 20 "
+            "patches.",
+        ),
     ] = None,
     assignments: Assignments = None,
 ) -> None:
-    """Write a random workload of one of the paper's classes, or of your own jobs.
+    """Write a random workload to a file.
+
+    The jobs come from one of the paper's classes A to I, or are drawn from a workload of your own.
+    The file is a dataset, which `ftqmux run` reads.
+
+    Further options give the jobs arrival times, users, priorities and other properties. These
+    options never change the shapes that a seed gives. Your own jobs keep each property that no
+    option replaces. A circuit has no length until it is compiled, so --spread and --magic cannot
+    apply to circuits.
 
     Example: ftqmux generate G --out g.json --jobs 1000 --arrivals poisson --load 0.8
+
+    Example: ftqmux generate examples/circuits --out mine.json --jobs 500 --users 4
     """
     from ftqmux.emulator.experiments.generate import generate, names_a_class
     from ftqmux.emulator.inputs.datasets.dataset import write_dataset

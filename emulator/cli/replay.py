@@ -11,8 +11,17 @@ from typer import Argument, Exit
 from ftqmux.emulator.results.terminal import complain
 
 
-def command(folder: Annotated[Path, Argument(metavar="DIR", help="A results folder.")]) -> None:
-    """Run a trace again with its recorded timings, and compare.
+def command(
+    folder: Annotated[Path, Argument(metavar="DIR", help="The results folder of a run.")],
+) -> None:
+    """Repeat a recorded run, and check that it gives the same schedule.
+
+    The components are started afresh, and get the recorded events at the recorded times. This works
+    for a run under either clock, and for a run with faults. A component that was connected with
+    --external is not run again: its recorded messages are used.
+
+    If the replay differs from the recording, the command names the first difference and exits with
+    status 1.
 
     Example: ftqmux replay runs/first
     """

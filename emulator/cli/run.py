@@ -20,7 +20,12 @@ def command(
     clock: o.Clock = None,
     in_process: o.InProcess = False,
     skip_bad: Annotated[
-        bool, Option("--skip-bad", help="List an unreadable program as rejected, and go on.")
+        bool,
+        Option(
+            "--skip-bad",
+            help="If a program file or JSON file cannot be read, list it as a rejected job and go "
+            "on. Without this option, such a file stops the command.",
+        ),
     ] = False,
     time_scale: o.TimeScale = None,
     size_scale: o.SizeScale = None,
@@ -30,9 +35,18 @@ def command(
     keys: o.Keys = None,
     as_json: o.Json = False,
 ) -> None:
-    """Run a workload on the emulated machine.
+    """Run a workload on the emulated machine, and print a summary.
+
+    The run ends when every job has ended. It writes its result, its config, its workload and a
+    trace of all messages to a results folder. A run that fails or is interrupted still writes these
+    files. Use `ftqmux report` on the folder to see the schedule.
+
+    Options such as --scheduler are short ways to set a config key. They override both --config and
+    --set.
 
     Example: ftqmux run examples/class-h.json --defrag --latency 5ms
+
+    Example: ftqmux run examples/programs/jobs.csv --scheduler lookahead --out runs/mine
     """
     from ftqmux.emulator.cli.running import build_config, run_and_report
     from ftqmux.emulator.inputs.load import load_workload

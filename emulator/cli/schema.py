@@ -5,7 +5,10 @@ A frame here is what crosses the socket between the bus and a component or clien
 
 
 def command() -> None:
-    """Print the JSON Schema of all frames and messages.
+    """Print the JSON Schema of the protocol between the components.
+
+    The schema describes everything that is sent over the bus. Use it if you write a component in a
+    language other than Python.
 
     Example: ftqmux schema > schema.json
     """

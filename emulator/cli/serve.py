@@ -13,7 +13,14 @@ def command(
     out: o.Out = None,
     overwrite: o.Overwrite = False,
     resume: Annotated[
-        bool, Option("--resume", help="Go on with the machine that --out holds, with its jobs.")
+        bool,
+        Option(
+            "--resume",
+            help="Continue the machine that is recorded in the --out folder, after it was stopped "
+            "or killed. Every accepted job keeps its id and runs exactly once. The machine "
+            "keeps its recorded config. You may change only how the machine is reached, as "
+            "with --bind or --keys.",
+        ),
     ] = False,
     config: o.ConfigFile = None,
     assignments: o.Assignments = None,
@@ -27,9 +34,21 @@ def command(
     bind: o.Bind = None,
     keys: o.Keys = None,
 ) -> None:
-    """Keep a machine running that takes jobs until Ctrl-C. Its clock is realtime by default.
+    """Start a machine that keeps running and accepts jobs.
+
+    The machine starts with no jobs. From another terminal, use `ftqmux submit`, `ftqmux status` and
+    `ftqmux cancel`, and give them the machine's results folder as --connect. The machine prints a
+    line whenever a component dies or is restarted.
+
+    Stop the machine with Ctrl-C. It then writes its result, which is partial if some jobs have not
+    ended.
+
+    To accept jobs that have an uncertain length or a time limit, the machine needs
+    `--set execution.mode=ordered`.
 
     Example: ftqmux serve --out runs/machine
+
+    Example: ftqmux serve --out runs/machine --resume
     """
     from ftqmux.emulator.cli.resuming import check_unchanged, stored_config
     from ftqmux.emulator.cli.running import build_config, run_and_report

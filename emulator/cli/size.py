@@ -18,7 +18,11 @@ def command(
     workloads: o.Workloads,
     within: Annotated[
         str | None,
-        Option(metavar="DURATION", help="Keep only the machines that finish by then, e.g. 7d."),
+        Option(
+            metavar="DURATION",
+            help="Keep only the machines that finish the workload within this time, such as 12h "
+            "or 7d.",
+        ),
     ] = None,
     out: o.Out = None,
     overwrite: o.Overwrite = False,
@@ -28,14 +32,29 @@ def command(
     size_scale: o.SizeScale = None,
     shift_arrivals: o.ShiftArrivals = False,
     show_all: Annotated[
-        bool, Option("--all", help="Print every machine of a long frontier.")
+        bool,
+        Option(
+            "--all",
+            help="Print every machine of the frontier. Without this option, a long frontier is "
+            "shortened to about 15 machines.",
+        ),
     ] = False,
     cluster: Cluster = None,
     workers: Workers = None,
 ) -> None:
-    """Find the machines that no other beats in both physical qubits and time.
+    """Find the smallest and fastest machines for a workload.
 
-    It searches over the chip's sides, the factory, its columns and the code distance.
+    The command tries machines that differ in the chip's width and height, the kind of factory, the
+    number of factory columns and the code distance. All other keys come from --config and --set.
+    Unless you set them, `code_cycle` is 1 us and `scheduler.latency` is 0.
+
+    The command prints the frontier: the machines that no other machine beats in both physical
+    qubits and time. Each of these machines has run every job in an emulation, and has kept each
+    job's failure within `errors.budget`. The --out folder gets the table as frontier.csv, a plot as
+    frontier.png, and each machine's config as machine-N.toml.
+
+    At most 16 emulations run at a time, and the frontier does not depend on the number of workers.
+    If no machine can run the workload, the command says why and exits with status 1.
 
     Example: ftqmux size examples/applications/jobs.csv --set errors.physical=1e-4
     """

@@ -22,13 +22,19 @@ _STATE_LABELS = {"started": "running", "queued": "waiting", "submitted": "yet to
 def command(
     connect: o.Connect,
     jobs: Annotated[
-        list[int] | None, Argument(metavar="ID", help="Default: the totals, and some jobs.")
+        list[int] | None, Argument(metavar="ID", help="Show only the jobs with these ids.")
     ] = None,
-    every: Annotated[bool, Option("--all", help="List every job, death and restart.")] = False,
+    every: Annotated[
+        bool, Option("--all", help="List every job, and every death and restart of a component.")
+    ] = False,
     keys: o.Keys = None,
     as_json: o.Json = False,
 ) -> None:
-    """Show how the jobs of a running machine stand.
+    """Show the state of the jobs on a running machine.
+
+    The command lists up to 20 jobs, and prefers those that are running or waiting. It then prints
+    the latest deaths and restarts of components, the machine's time, and the number of jobs in each
+    state. Times in the list are in steps since the machine started.
 
     Example: ftqmux status --connect runs/machine
     """

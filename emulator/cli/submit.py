@@ -14,22 +14,58 @@ from ftqmux.emulator.cli import options as o
 def command(
     workloads: o.Workloads,
     connect: o.Connect,
-    user: Annotated[str | None, Option(metavar="NAME", help="Whose jobs they are.")] = None,
-    priority: Annotated[float | None, Option(metavar="N", help="Higher goes first.")] = None,
+    user: Annotated[
+        str | None,
+        Option(
+            metavar="NAME",
+            help="The user who owns these jobs. Default: the user that the workload gives for "
+            "each job.",
+        ),
+    ] = None,
+    priority: Annotated[
+        float | None,
+        Option(
+            metavar="N",
+            help="The priority of these jobs. A higher priority goes first if the machine was "
+            "started with `--set scheduler.order=priority`. Default: the priority that the "
+            "workload gives for each job.",
+        ),
+    ] = None,
     limit: Annotated[
-        int | None, Option(metavar="STEPS", help="Stop each job that runs for this long.")
+        int | None,
+        Option(
+            metavar="STEPS",
+            help="Stop each of these jobs once it has run for this many steps. The machine must "
+            "have been started with `--set execution.mode=ordered`.",
+        ),
     ] = None,
     request: Annotated[
-        str | None, Option(metavar="ID", help="Any text. Repeating it submits nothing twice.")
+        str | None,
+        Option(
+            metavar="ID",
+            help="An id for this submission, which can be any text. If you repeat the command "
+            "with the same id, the machine does not add the jobs a second time.",
+        ),
     ] = None,
-    wait: Annotated[bool, Option("--wait", help="Return when the jobs have ended.")] = False,
+    wait: Annotated[
+        bool,
+        Option(
+            "--wait", help="Wait until all of these jobs have ended, and print their final states."
+        ),
+    ] = False,
     time_scale: o.TimeScale = None,
     size_scale: o.SizeScale = None,
     shift_arrivals: o.ShiftArrivals = False,
     keys: o.Keys = None,
     as_json: o.Json = False,
 ) -> None:
-    """Hand jobs to a machine that `ftqmux serve` keeps running.
+    """Send jobs to a machine that `ftqmux serve` is running.
+
+    The command reads the workloads, sends their jobs, and prints each job's id and state. The jobs'
+    arrival times count from the moment of submission.
+
+    If the machine does not answer in time, the error says whether the jobs may have been accepted.
+    It also gives a --request id with which you can safely try again.
 
     Example: ftqmux submit examples/class-h.json --user ada --connect runs/machine
     """

@@ -16,18 +16,46 @@ from ftqmux.protocols.errors import InputError
 
 
 def command(
-    folder: Annotated[Path, Argument(metavar="DIR", help="A results folder, or a trace file.")],
-    job: Annotated[int | None, Option(metavar="ID", help="Only this job and its round.")] = None,
-    round: Annotated[int | None, Option(metavar="ID", help="Only this round.")] = None,
-    timers: Annotated[bool, Option("--timers", help="Show timers too.")] = False,
-    as_json: Annotated[bool, Option("--json", help="A whole JSON object per line.")] = False,
+    folder: Annotated[
+        Path, Argument(metavar="DIR", help="The results folder of a run, or its trace file.")
+    ],
+    job: Annotated[
+        int | None,
+        Option(
+            metavar="ID",
+            help="Print only the messages about this job and about the round that placed it.",
+        ),
+    ] = None,
+    round: Annotated[
+        int | None,
+        Option(
+            metavar="ID", help="Print only the messages of this round. The first round is round 0."
+        ),
+    ] = None,
+    timers: Annotated[
+        bool, Option("--timers", help="Also print the timers that woke the components.")
+    ] = False,
+    as_json: Annotated[
+        bool, Option("--json", help="Print each message in full, as one JSON object on a line.")
+    ] = False,
     chrome: Annotated[
-        Path | None, Option(metavar="FILE", help="Instead, write a Chrome trace for Perfetto.")
+        Path | None,
+        Option(
+            metavar="FILE",
+            help="Print no messages, and write the whole trace to FILE in Chrome's trace format "
+            "instead. The trace viewer Perfetto opens that file. This option cannot be "
+            "combined with the others.",
+        ),
     ] = None,
 ) -> None:
-    """Print the messages of a run, or export them.
+    """Print the messages that the components exchanged in a run.
+
+    The messages come from the run's trace. Use this command to find out why a job waited, or what
+    happened in a round.
 
     Example: ftqmux trace runs/first --job 17
+
+    Example: ftqmux trace runs/first --chrome first.json
     """
     from ftqmux.emulator.report.trace_text import entries, line
     from ftqmux.emulator.results.trace import Trace

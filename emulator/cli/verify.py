@@ -14,8 +14,14 @@ from ftqmux.emulator.results.terminal import complain
 _MAX_PROBLEMS_SHOWN = 20
 
 
-def command(folder: Annotated[Path, Argument(metavar="DIR", help="A results folder.")]) -> None:
-    """Recheck a run against its workload.
+def command(
+    folder: Annotated[Path, Argument(metavar="DIR", help="The results folder of a run.")],
+) -> None:
+    """Check that a run's result is a valid schedule of its workload.
+
+    The check shares no code with the scheduler or the QPU. Among other things, it checks that no
+    two jobs overlap, that no job starts before it arrives, and that the summary's metrics are
+    right. The command prints the first 20 problems, and exits with status 1 if there are any.
 
     Example: ftqmux verify runs/first
     """
