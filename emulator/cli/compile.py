@@ -16,7 +16,7 @@ from msgspec.structs import replace
 from typer import Argument, Option
 
 from ftqmux.emulator.cli import options as o
-from ftqmux.emulator.cli.dataset_out import claim_dataset
+from ftqmux.emulator.cli.dataset_out import DatasetOut, claim_dataset
 from ftqmux.emulator.results.terminal import complain, printable
 from ftqmux.protocols.errors import InputError
 
@@ -35,14 +35,7 @@ def command(
             "Compiler, or any workload that `ftqmux run` reads.",
         ),
     ],
-    out: Annotated[
-        Path,
-        Option(
-            metavar="FILE",
-            help="The dataset to write, a JSON file. An existing file is replaced only if it is a "
-            "dataset that ftqmux wrote.",
-        ),
-    ],
+    out: DatasetOut,
     config: o.ConfigFile = None,
     assignments: o.Assignments = None,
     skip_bad: Annotated[

@@ -1,8 +1,21 @@
 """Guards the `--out` file of `generate` and `compile`, so that no file of the user's is lost."""
 
 from pathlib import Path
+from typing import Annotated
+
+from typer import Option
 
 from ftqmux.protocols.errors import InputError
+
+DatasetOut = Annotated[
+    Path,
+    Option(
+        metavar="FILE",
+        help="The dataset to write, a JSON file. An existing file is replaced only if it is a "
+        "dataset that ftqmux wrote.",
+    ),
+]
+"""The option `--out` of both commands."""
 
 _OWN_DATASET_PREFIX = b'{"format":'
 """The first bytes of every dataset that ftqmux writes, by which it knows its own files."""

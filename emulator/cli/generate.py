@@ -9,7 +9,7 @@ from typing import Annotated, Literal
 
 from typer import Argument, Option
 
-from ftqmux.emulator.cli.dataset_out import claim_dataset
+from ftqmux.emulator.cli.dataset_out import DatasetOut, claim_dataset
 from ftqmux.emulator.cli.options import Assignments
 from ftqmux.protocols.errors import InputError
 
@@ -23,14 +23,7 @@ def command(
             "workloads of your own, in any form that `ftqmux run` reads.",
         ),
     ],
-    out: Annotated[
-        Path,
-        Option(
-            metavar="FILE",
-            help="The dataset to write, a JSON file. An existing file is replaced only if it is a "
-            "dataset that ftqmux wrote.",
-        ),
-    ],
+    out: DatasetOut,
     seed: Annotated[
         int,
         Option(
@@ -143,8 +136,8 @@ def command(
 
     Further options give the jobs arrival times, users, priorities and other properties. These
     options never change the shapes that a seed gives. Your own jobs keep each property that no
-    option replaces. A circuit has no length until it is compiled, so --spread and --magic cannot
-    apply to circuits.
+    option replaces. A circuit has no length until it is compiled, so you cannot use --spread,
+    --magic or --bell-pairs with circuits.
 
     Example: ftqmux generate G --out g.json --jobs 1000 --arrivals poisson --load 0.8
 

@@ -39,7 +39,7 @@ ShiftArrivals = Annotated[
     Option(
         "--shift-arrivals",
         help="Move all arrivals earlier by the same amount, so that the first job arrives at step "
-        "0. This helps with a log whose times are dates.",
+        "0. This helps with a log of Unix times.",
     ),
 ]
 Folders = Annotated[

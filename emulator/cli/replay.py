@@ -14,7 +14,7 @@ from ftqmux.emulator.results.terminal import complain
 def command(
     folder: Annotated[Path, Argument(metavar="DIR", help="The results folder of a run.")],
 ) -> None:
-    """Repeat a recorded run, and check that it gives the same schedule.
+    """Repeat a recorded run, and check that its schedule is the same.
 
     The components are started afresh, and get the recorded events at the recorded times. This works
     for a run under either clock, and for a run with faults. A component that was connected with

@@ -70,8 +70,8 @@ class SchedulerSettings(Section, frozen=True):
     """
     latency: Latency = "measured"
     """The thinking time that the scheduler is charged for placing the jobs of one round. A measured
-    time depends on your computer. Give any other model to make a run repeat exactly. The flag
-    `--latency` sets this key.
+    time depends on your computer, and differs from run to run. Every other model charges the same
+    times whenever the `seed` is the same. The flag `--latency` sets this key.
     """
     options: dict[str, Any] = {}
     """Settings for a policy of your own. The table may have any keys, and the built-in policies

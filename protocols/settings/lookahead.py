@@ -12,9 +12,10 @@ class LookaheadSettings(Section, frozen=True):
     """The `lookahead` table: how long that policy searches, and how far it may reorder jobs."""
 
     time_per_job: Duration = "8ms"
-    """The search time that each job adds to the policy's budget. All rounds share this budget, and
-    it holds the time of at most 256 jobs. Each round first builds a greedy schedule, and spends
-    from the budget only to improve that schedule. With 0, no schedule is improved.
+    """The search time that each job adds to the policy's budget. This is real time on your
+    computer, and is not rounded to steps. All rounds share the budget, which holds the time of at
+    most 256 jobs. Each round first builds a greedy schedule, and spends from the budget only to
+    improve that schedule. With 0, no schedule is improved.
     """
     effort: Natural | None = None
     """The search that each job adds to the budget, as a number of iterations instead of a time. One

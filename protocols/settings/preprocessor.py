@@ -88,7 +88,9 @@ class PreprocessorSettings(Section, frozen=True):
     loop ends after each pass.
     """
     dt: Duration = "1steps"
-    """The duration of the time unit `dt` in OpenQASM files."""
+    """The duration of the time unit `dt` in OpenQASM files. This duration is not rounded. Only the
+    total of each delay is rounded up to whole steps.
+    """
     costs: Costs = Costs()
     """These keys say how many steps each operation takes when a circuit is compiled. See
     docs/reference/circuits.md.

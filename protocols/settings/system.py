@@ -113,7 +113,8 @@ class SupervisionSettings(Section, frozen=True):
     """The time from a component's death to its restart."""
     heartbeat_timeout: Duration = "5s"
     """Each component sends regular heartbeats to show that it is alive, even while it thinks. A
-    component that sends none for this long counts as dead. The duration must be above 0.
+    component that sends none for this long counts as dead. For a component in its own process, the
+    silence is measured in real time. The duration must be above 0.
     """
     attach_timeout: Positive = 300.0
     """The seconds of real time that a component has to start and connect. A component that sends no

@@ -20,8 +20,8 @@ from ftqmux.protocols.settings.config import Config
 INTRODUCTION = """\
 # Config keys
 
-The config holds all settings of a run. This page lists every key. Every key has a default, so you
-need to set only the keys that you want to change.
+The config holds all settings of a run. This page lists every key. A run works without any config,
+so you need to set only the keys that you want to change.
 
 ## Setting a key
 
