@@ -35,9 +35,28 @@ _STARTED = pytest.StashKey[_Started]()
 async def ftqmux_system(
     request: pytest.FixtureRequest, tmp_path_factory: pytest.TempPathFactory
 ) -> AsyncIterator[Callable[..., Awaitable["System"]]]:
-    """`await ftqmux_system(workload, config, ...)` starts a `System` that ends with the test.
+    """A pytest fixture that starts systems for a test, and stops them when the test ends.
 
-    If the test fails, pytest shows what happened in each system, and where its run is saved.
+    The fixture is installed with ftqmux, so you need not import it. It needs pytest-asyncio, which
+    comes with the extra `ftqmux[testing]`.
+
+    The fixture's value is an async function. That function takes the arguments of `System`, and
+    returns the started system. If the test fails, pytest shows what happened in each system, and in
+    which folder its run is saved.
+
+    Example:
+        ```python
+        import pytest
+
+        import ftqmux
+
+        @pytest.mark.asyncio
+        async def test_a_lost_commit_is_sent_again(ftqmux_system):
+            system = await ftqmux_system(ftqmux.Shape(4, 4, 1000))
+            system.drop("commit", times=1)
+            result = await system.finish(check=True)
+            assert result.summary.done == 1
+        ```
     """
     from ftqmux.testing import System
 

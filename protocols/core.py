@@ -22,12 +22,15 @@ class Task(Struct):
 
 
 class Effects(Struct, eq=False):
-    """Collects what a core does in answer to one event: messages, timers and thinking tasks."""
+    """What a core does in answer to one event. `Core.handle` gets it as `out`.
+
+    The messages, timers and tasks that you ask for take effect when `Core.handle` returns.
+    """
 
     t: int
-    """The elapsed time of the event, in steps."""
+    """The time t of the event, in steps."""
     result: Any = None
-    """If the event is a `Thought`, this is what its task returned."""
+    """If the event is a `Thought`, what the `work` of that task returned. Otherwise None."""
     sends: list[tuple[str, Message]] = []
     """The messages to send, each after the name of its receiver."""
     timers: dict[str, int | None] = {}
@@ -35,33 +38,81 @@ class Effects(Struct, eq=False):
     tasks: list[Task] = []
 
     def send(self, to: str, message: Message) -> None:
-        """Send a message to the component named `to`, or to the `bus`."""
+        """Send a message.
+
+        The bus refuses a message that your component may not send to that receiver.
+
+        Args:
+            to: The receiver: `"submitter"`, `"preprocessor"`, `"scheduler"`, `"qpu"`,
+                `"defragmenter"` or `"bus"`.
+            message: An instance of one of the classes in `ftqmux.messages`.
+        """
         self.sends.append((to, message))
 
     def set_timer(self, key: str, t: int | None) -> None:
-        """Ask for a `Timer` event with this key at the time t, or clear the timer with None.
+        """Ask for a `Timer` event at a later time, or clear a timer.
 
-        This replaces an earlier timer with the same key. It comes after all messages of its step.
+        The event comes after all messages that arrive in the same step.
+
+        Args:
+            key: A name for the timer, which the event repeats. A new timer replaces an earlier
+                timer with the same key.
+            t: The time t at which the timer is due, in steps. None clears the timer.
         """
         self.timers[key] = t
 
     def think(self, key: str, work: Callable[[], Any], *, quick: bool = False) -> None:
-        """Have `work()` run, and get a `Thought` with this key once its time has been charged.
+        """Start a task that counts as thinking time, such as a search.
 
-        The work runs on a worker thread, so that the event loop stays free. Pass `quick` for work
-        that is too brief to be worth a thread. If `work` is an `async def`, it is awaited.
+        The work runs on a worker thread, and your core goes on getting events meanwhile. The
+        component's latency model decides how much thinking time the work costs. When that time has
+        passed, your core gets a `Thought` event, and finds the work's result in `Effects.result`.
+
+        Args:
+            key: A name for the task, which the `Thought` repeats.
+            work: A function that takes no arguments. If it is an `async def`, it is awaited, and
+                does not run on a worker thread.
+            quick: Whether the work is so brief that it should run without a worker thread.
         """
         self.tasks.append(Task(key, work, quick))
 
 
 class Core:
-    """The base class of every component's logic, a test's doubles included."""
+    """The base class of a component's logic.
+
+    Write a subclass that defines `Core.handle`. Its constructor must take one argument, the run's
+    `Config`. A core needs no socket and no clock. It is handed one event at a time, and answers
+    through an `Effects` object.
+
+    There are two ways to put your core into a run. `attach` connects it to a run that was started
+    elsewhere. In a test, `System` takes it as a test double.
+
+    Example:
+        ```python
+        import ftqmux
+        from ftqmux import messages
+
+        class IdleDefragmenter(ftqmux.Core):
+            def __init__(self, config):
+                self.config = config
+
+            def handle(self, sender, message, out):
+                if isinstance(message, messages.Defragment):
+                    out.send("qpu", messages.Relocate(message.round, message.plan.version, []))
+        ```
+    """
 
     def handle(self, sender: str, message: Message, out: Effects) -> Awaitable[None] | None:
-        """Answer one event through `out`. A subclass may write this as `def` or `async def`.
+        """Handle one event. Every core must define this method, as a `def` or an `async def`.
 
-        `sender` is the name of a component, or `bus` for starts, timers and thoughts. The next
-        event comes only after this call has finished.
+        An event is a message from another component or from the bus. The first event is always
+        `Start`. The next event comes only after this call has finished. Ignore the events that you
+        have no use for.
+
+        Args:
+            sender: The name of the component that sent the message, or `"bus"`.
+            message: An instance of one of the classes in `ftqmux.messages`.
+            out: The object through which you send messages, set timers and start tasks.
         """
         raise NotImplementedError
 

@@ -2,7 +2,10 @@
 
 
 class InputError(ValueError):
-    """A file, option or argument is wrong. The text names the place and the cause."""
+    """The error for a file, a config or an argument that ftqmux cannot use.
+
+    The error's text says where the mistake is, and what is wrong. This is a `ValueError`.
+    """
 
 
 class ProtocolError(ValueError):

@@ -156,30 +156,48 @@ class AskStatus(Tagged):
 
 
 class JobStatus(Struct, frozen=True):
-    """How one job stands. Its times are elapsed steps.
-
-    On the wire, a job that was stopped at its limit is `done`, with the reason `timed-out`.
-    """
+    """How one job stands on a running machine. Times are in steps."""
 
     id: int
+    """The job's id."""
     name: str
+    """The job's name."""
     state: Literal["submitted", "queued", "started", "done", "timed-out", "rejected", "cancelled"]
+    """How far the job has come.
+
+    A job that was stopped at its limit is `"timed-out"`. Only the raw protocol reports such a job
+    as `"done"`, with the reason `"timed-out"`.
+    """
     arrival: int
+    """The time t at which the job arrives."""
     start: int | None = None
+    """The time t at which the job started, or None if it has not started."""
     finish: int | None = None
+    """The time t at which the job left the chip, or None if it has not left."""
     reason: str = ""
+    """Why the job was rejected, if it was."""
     user: str = ""
+    """The job's owner."""
     priority: float = 0.0
+    """The job's priority. A higher number is more urgent."""
     attributes: dict[str, str] | None = None
+    """The job's further values as text, or None if it has none."""
 
 
 class IncidentStatus(Struct, frozen=True):
-    """A fault, death, restart, resumption, complaint or refusal, at the elapsed time `t`."""
+    """An unusual event on a running machine, such as a component's death or restart."""
 
     t: int
+    """The time t of the incident, in steps."""
     component: str
+    """The name of the component that the incident concerns."""
     kind: str
+    """The kind of incident.
+
+    It is `"fault"`, `"death"`, `"restart"`, `"resume"`, `"complaint"` or `"refused"`.
+    """
     text: str
+    """A description of what happened."""
 
 
 class Status(Tagged):

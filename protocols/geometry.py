@@ -49,9 +49,19 @@ def unpack(data: bytes, columns: int = 6) -> Boxes:
 
 
 class Shape(Struct, frozen=True, tag="shape", omit_defaults=True, gc=False):
-    """Disjoint boxes, sorted by z, whose bounding box is w x h x l at the origin.
+    """The space that a job takes: which patches it holds, at each of its steps.
 
-    A single cuboid, by far the commonest shape, leaves `packed` empty.
+    `Shape(w, h, l)` is a cuboid of w x h patches that lasts l steps. `Shape.of` makes a shape out
+    of several boxes, such as a k-cuboid or a polycube. Then `w`, `h` and `l` are the sides of the
+    shape's bounding box. A shape cannot be changed.
+
+    Example:
+        ```python
+        import ftqmux
+
+        shape = ftqmux.Shape(w=6, h=4, l=100)
+        print(shape.volume, shape.footprint(turn=1))  # 2400 (4, 6)
+        ```
     """
 
     w: Extent
@@ -61,7 +71,11 @@ class Shape(Struct, frozen=True, tag="shape", omit_defaults=True, gc=False):
     l: Extent
     """The length along z, in steps."""
     packed: bytes = b""
-    """The boxes, as rows of x1, y1, z1, x2, y2, z2 in little-endian 64-bit integers."""
+    """The boxes in the form in which messages carry them. Read them with `Shape.boxes`.
+
+    This is empty for a cuboid. Otherwise it has a row x1, y1, z1, x2, y2, z2 for each box, in
+    little-endian 64-bit integers, sorted by z1.
+    """
 
     def __post_init__(self) -> None:
         if not self.packed:
@@ -73,9 +87,26 @@ class Shape(Struct, frozen=True, tag="shape", omit_defaults=True, gc=False):
 
     @classmethod
     def of(cls, boxes: ArrayLike) -> "Shape":
-        """Return the shape that consists of some disjoint boxes, moved to the origin.
+        """Make a shape out of boxes that do not overlap.
 
-        `boxes` has a row x1, y1, z1, x2, y2, z2 for each half-open box.
+        Args:
+            boxes: A row `x1, y1, z1, x2, y2, z2` for each box. A box includes its lower bounds and
+                excludes its upper bounds.
+
+        Returns:
+            The shape, shifted so that its bounding box begins at (0, 0, 0).
+
+        Raises:
+            ValueError: There is no box, or one of several boxes has no volume.
+
+        Example:
+            ```python
+            import ftqmux
+
+            # 4 x 4 patches for 10 steps, and then 2 x 2 patches for 90 steps
+            shape = ftqmux.Shape.of([(0, 0, 0, 4, 4, 10), (0, 0, 10, 2, 2, 100)])
+            print(shape.size, shape.volume)  # (4, 4, 100) 520
+            ```
         """
         rows = np.array(boxes, np.int64).reshape(-1, 6)
         rows -= np.tile(rows[:, :3].min(0), 2)
@@ -86,28 +117,48 @@ class Shape(Struct, frozen=True, tag="shape", omit_defaults=True, gc=False):
 
     @property
     def size(self) -> tuple[int, int, int]:
-        """The w, h and l of the bounding box."""
+        """The tuple `(w, h, l)`."""
         return self.w, self.h, self.l
 
     @property
     def volume(self) -> int:
-        """The number of voxels in the boxes, where a voxel is one patch for one step."""
+        """The volume of the shape's boxes, in patches times steps."""
         sides = (boxes := self.boxes())[:, 3:] - boxes[:, :3]
         return int(sides.astype(object).prod(axis=1).sum())
 
     def footprint(self, turn: int) -> tuple[int, int]:
-        """Return the bounding box's extents along x and y after `turn` quarter turns."""
+        """Return the size of the rectangle that the shape covers on the chip, once it is turned.
+
+        Args:
+            turn: The number of quarter turns.
+
+        Returns:
+            The extents along x and along y, in patches.
+        """
         return (self.h, self.w) if turn % 2 else (self.w, self.h)
 
     def fits(self, width: int, height: int) -> bool:
-        """Return whether the shape, turned or not, fits an empty chip of width x height patches."""
+        """Test whether the shape fits on an empty chip, either as it is or turned.
+
+        Args:
+            width: The chip's extent along x, in patches.
+            height: The chip's extent along y, in patches.
+
+        Returns:
+            True if the shape fits.
+        """
         return (self.w <= width and self.h <= height) or (self.h <= width and self.w <= height)
 
     def boxes(self, turn: int = 0, flip: bool = False) -> Boxes:
-        """Return a new array with a row x1, y1, z1, x2, y2, z2 for each box.
+        """Return the shape's boxes, mirrored and turned as in a placement.
 
-        The boxes are mirrored in x if `flip` is set, and then turned by `turn` quarters from x
-        toward y. Their bounding box stays at the origin.
+        Args:
+            turn: The number of quarter turns, from the x axis toward the y axis.
+            flip: Whether the shape is mirrored in x before it is turned.
+
+        Returns:
+            A new numpy array with a row `x1, y1, z1, x2, y2, z2` for each box. A box includes its
+            lower bounds and excludes its upper bounds. The bounding box still begins at (0, 0, 0).
         """
         if not self.packed:
             return np.array([(0, 0, 0, *self.footprint(turn), self.l)], np.int64)
@@ -121,22 +172,37 @@ class Shape(Struct, frozen=True, tag="shape", omit_defaults=True, gc=False):
 
 
 class Placement(Struct, frozen=True, omit_defaults=True, gc=False):
-    """Where a job goes: the lowest corner of its bounding box, after the flip and the turn."""
+    """Where and when one job runs. A `Commit` holds a placement for each of its jobs.
+
+    The job's shape is first mirrored, and then turned. Last, the lowest corner of its bounding box
+    goes to (x, y, z).
+    """
 
     job: int
     """The job's id."""
     x: Coordinate
+    """The lowest x that the job covers."""
     y: Coordinate
+    """The lowest y that the job covers."""
     z: Coordinate
+    """The z at which the job starts."""
     turn: Annotated[int, Meta(ge=0, le=3)] = 0
-    """The number of quarter turns about z, from x toward y."""
+    """The number of quarter turns, from the x axis toward the y axis. It is 0, 1, 2 or 3."""
     flip: bool = False
     """Whether the shape is mirrored in x before it is turned."""
     choice: Annotated[int, Meta(ge=0, le=MAX_STEPS)] = 0
-    """The index of the job's shape among those that its program offers."""
+    """The number of the job's shape, among the shapes that its program offers."""
 
     def boxes(self, shape: Shape) -> Boxes:
-        """Return the shape's boxes as they lie on the chip under this placement."""
+        """Return the boxes that the job holds under this placement.
+
+        Args:
+            shape: The job's shape.
+
+        Returns:
+            A numpy array with a row `x1, y1, z1, x2, y2, z2` for each box, in the chip's
+            coordinates. A box includes its lower bounds and excludes its upper bounds.
+        """
         x, y, z = self.x, self.y, self.z
         if not shape.packed:
             w, h = shape.footprint(self.turn)

@@ -35,117 +35,144 @@ class Tagged(Struct, tag=str.lower, omit_defaults=True):
 
 
 class Start(Tagged):
-    """A component's first event, after each restart too. It numbers requests from `first_id`."""
+    """The first event that a component gets, both when the run begins and after each restart."""
 
     first_id: Whole
-    """The number from which the component counts the ids of its `Announce` and `Recover` messages.
+    """The first id that the scheduler may use in an `Announce` or a `Recover`.
 
-    It is 0 at first. After a restart it is higher, so that no id is used twice.
+    It is 0 when the run begins. After a restart it is higher, so that no id is used twice.
     """
 
 
 class Timer(Tagged):
-    """A timer that the component set is due."""
+    """The event that a component gets when one of its timers is due."""
 
     key: str
     """The name under which the component set the timer."""
 
 
 class Thought(Tagged):
-    """A task is over. It was charged `us` microseconds, which are `steps` whole steps."""
+    """The event that a component gets when the thinking time of one of its tasks has passed."""
 
     key: str
     """The name under which the component started the task."""
     us: Microseconds
+    """The task's thinking time, in microseconds."""
     steps: Whole
+    """The same thinking time, in whole steps."""
 
 
 class Peers(Tagged):
-    """Tells the QPU the others' `extensions`, after its `start` and whenever they may change.
+    """Tells the QPU which extensions of the protocol the other components understand.
 
-    Unless the run is `watched`, reports and fates may be sent late, with their true times. What
-    the scheduler is told, and when, does not depend on it.
+    Only a QPU with the `peers` extension gets this message. It comes after `Start`, and again
+    whenever the extensions may have changed.
     """
 
     extensions: dict[str, list[str]]
     """By component, the extensions of the protocol that it understands."""
     watched: bool = True
+    """Whether anything follows the run while it goes on.
+
+    If False, the QPU may send its `Report` and `Fates` messages late, with their true times. The
+    QPU must still tell the scheduler the same things at the same times.
+    """
 
 
 # The way of a job
 
 
 class Request(Struct, frozen=True, omit_defaults=True, gc=False):
-    """A job as it is submitted. `program` is a key that never changes its meaning in a run."""
+    """A job as it was submitted. `Workload.jobs` and many messages hold jobs in this form."""
 
     id: Whole
+    """The job's id. Ids count from 0."""
     arrival: Whole
+    """The time t at which the job is submitted."""
     program: Whole
+    """The key of the job's program. A key keeps its meaning for the whole run."""
     name: str = ""
+    """The job's name."""
     user: str = ""
+    """The job's owner."""
     priority: Annotated[float, Meta(ge=-1e300, le=1e300)] = 0.0
-    """Under `scheduler.order = "priority"`, jobs with a higher number go first."""
+    """The job's priority. A higher number is more urgent."""
     actual: Extent | None = None
-    """The true length of an attempt, in steps. It never reaches the scheduler."""
+    """The true length of an attempt in steps, if given. The scheduler is never told it."""
     success: Annotated[float, Meta(ge=1e-9, le=1)] = 1.0
-    """The probability that an attempt succeeds. A job repeats its attempts until one does."""
+    """The chance that an attempt succeeds. The job repeats its attempts until one succeeds."""
     limit: Extent | None = None
-    """The number of steps after which the job is stopped, or None for no limit."""
+    """The steps of z after which the job is stopped, or None if it has no limit."""
     magic: Whole | None = None
-    """The magic states that an attempt consumes. By default, those of its program."""
+    """The magic states that one attempt consumes. If it is None, the program says how many."""
     attributes: dict[str, str] | None = None
-    """The workload's other columns for this job, as text, for a user's own policy or rule."""
+    """The job's further values as text, such as the extra columns of a job table."""
     bell_pairs: Whole | None = None
-    """The Bell pairs that an attempt consumes at each seam between modules that it lies across.
-    Without it, only a circuit may lie across a seam."""
+    """The Bell pairs that one attempt consumes at each seam that the job lies across.
+
+    If it is None, the job may lie across a seam only if its program is a circuit.
+    """
 
 
 class Order(Tagged):
-    """Jobs for the submitter to hand in, each at its arrival time."""
+    """Gives the submitter jobs to submit, each at its arrival time."""
 
     jobs: list[Request]
+    """The jobs."""
     programs: dict[int, Program]
     """The programs of these jobs, by key."""
     ended: Whole = 0
     """The number of jobs that are left out of `jobs` because they have already ended.
 
-    Only a restarted submitter with the `forgetting` extension is told of any. It adds them to the
-    count that it gives in `Finished`.
+    This is above 0 only for a restarted submitter that has the `forgetting` extension. The
+    submitter adds this number to the count that it sends in `Finished`.
     """
     retired: Whole = 0
-    """The program key below which all programs are retired: no later order uses them."""
+    """No later `Order` uses a program whose key is below this number."""
 
 
 class Submit(Tagged):
-    """Jobs that are due. A program may be left out once one of its jobs has been acknowledged."""
+    """Hands the preprocessor the jobs whose arrival time has come."""
 
     jobs: list[Request]
+    """The jobs."""
     programs: dict[int, Program]
-    """The programs of these jobs, by key."""
-    retired: Whole = 0
-    """The latest `Order.retired`: no later order uses a program whose key is below this.
+    """The programs of these jobs, by key.
 
-    The preprocessor may forget those programs. So a remaining job that needs one always brings it
-    in `programs`.
+    A program may be left out once the QPU has reported the `Fate` of one of its jobs. The
+    preprocessor must therefore remember the programs.
+    """
+    retired: Whole = 0
+    """The preprocessor may forget the programs whose keys are below this number.
+
+    If a later job needs such a program after all, its `Submit` includes the program again.
     """
 
 
 class Admit(Tagged):
-    """Jobs whose programs each have a shape, or a reason for their rejection."""
+    """Hands the QPU jobs whose programs the preprocessor has turned into shapes.
+
+    The program of each job is a key of either `shapes` or `rejections`.
+    """
 
     jobs: list[Request]
+    """The jobs."""
     shapes: dict[int, Shape]
-    """By program, the first shape of its offer, which is the one of least volume."""
+    """By program, its shape. If the program offers several shapes, this is the first of them."""
     rejections: dict[int, str]
-    """By program, the reason why it can never run on this chip."""
+    """By program, the reason why the program can never run on this chip."""
     offers: dict[int, Offer] = {}
-    """By program, its whole offer, if that has several shapes, magic states or `while` loops."""
+    """By program, its whole offer.
+
+    A program needs an entry only if it has several shapes, magic states or `while` loops.
+    """
 
 
 class Cancel(Tagged):
-    """Withdraw a job, unless it has started."""
+    """Asks for a job to be cancelled. A job that has already started runs on."""
 
     job: Whole
+    """The job's id."""
 
 
 JobState: TypeAlias = Literal["queued", "started", "done", "rejected", "cancelled"]
@@ -155,188 +182,262 @@ TIMED_OUT = "timed-out"
 
 
 class Fate(Struct, frozen=True, omit_defaults=True, gc=False):
-    """A job has come into a new state at t. `reason` says why, if it was rejected or stopped."""
+    """A change in the state of one job."""
 
     job: Whole
+    """The job's id."""
     state: JobState
+    """The job's new state. A job that was stopped at its limit is `"done"`."""
     t: Whole
+    """The time t of the change."""
     reason: str = ""
+    """Why the job was rejected, or `"timed-out"` if it was stopped at its limit."""
 
 
 class Fates(Tagged):
-    """Part of the numbered stream of what became of each job, for the submitter.
+    """Tells the submitter what has become of its jobs.
 
-    As in every stream, `first` is the number of the first item here, `total` items have been sent
-    so far, and `confirm` asks for an `Ack`. `streams.py` explains the rest.
+    These messages form a *stream*: their items are numbered from 0, so that the receiver can notice
+    a lost message. The receiver takes the items in order, and confirms them with an `Ack`.
     """
 
     first: Whole
+    """The number of the first item in this message."""
     total: Whole
+    """How many items have been sent so far, including those in this message."""
     confirm: bool
+    """Whether the QPU asks for an `Ack`."""
     fates: list[Fate]
+    """The items."""
     repairs: Whole = 0
-    """The number of repairs so far: how often the sender has sent lost items again.
+    """How many times the QPU has sent lost items again so far.
 
-    An `Ack` that asks for lost items quotes this number, so that the sender can ignore a request
-    that is older than its latest repair.
+    An `Ack` that asks for lost items quotes this number. The QPU can then ignore a request that it
+    has already met.
     """
     forgotten: Whole = 0
-    """The items below this number were confirmed and are gone. A new receiver skips them."""
+    """The number of the oldest item that the QPU still has.
+
+    All earlier items were confirmed. A restarted submitter skips them.
+    """
 
 
 class Position(Struct, frozen=True, gc=False):
-    """The chip is at z, and moves on from t unless a round holds it."""
+    """How far the chip has come."""
 
     t: Whole
+    """The time t from which the chip moves on.
+
+    That is the present time, or the end of a stall whose length is known. An open round may still
+    stop the chip at its schedule point.
+    """
     z: Whole
+    """The z that the chip has reached."""
 
 
 class Crossing(Struct, frozen=True):
-    """How a job may lie across the seams between modules. A job without one lies across none."""
+    """How a job may lie across seams. A job without a crossing must stay inside one module."""
 
     max_seams: Whole
-    """The most seams that it may lie across."""
+    """The most seams that the job may lie across."""
     demands: tuple[Cuts, ...]
-    """For each of its shapes, the Bell pairs per step that it is expected to draw at a seam."""
+    """For each of the job's shapes, the Bell pairs that it is expected to draw in a step."""
 
 
 class Queue(Tagged):
-    """Part of the numbered stream of jobs to schedule, with the `shapes` to reserve, by program.
+    """Gives the scheduler new jobs to place.
 
-    `first`, `total`, `repairs` and `confirm` are as in `Fates`.
+    These messages form a stream of numbered items, as `Fates` messages do. Each job is one item.
     """
 
     first: Whole
+    """The number of the first item in this message."""
     total: Whole
+    """How many items have been sent so far, including those in this message."""
     jobs: list[Request]
+    """The jobs. Their true lengths are left out."""
     shapes: dict[int, Shape]
-    """By program, the shape to reserve, at its expected length."""
+    """By program, the shape to place, with its expected length."""
     position: Position
+    """How far the chip has come."""
     choices: dict[int, tuple[Shape, ...]] = {}
-    """All shapes of the programs that offer several. The first is the one in `shapes`."""
+    """By program, all of its shapes, if it offers several. The first is the one in `shapes`."""
     demands: dict[int, tuple[float, ...]] = {}
-    """By program, the magic states per step that it is expected to draw in each of its shapes."""
+    """By program, the magic states that each of its shapes is expected to draw in a step."""
     repairs: Whole = 0
+    """How many times the QPU has sent lost items again so far."""
     confirm: bool = True
+    """Whether the QPU asks for an `Ack`."""
     crossings: dict[int, Crossing] = {}
     """By program, on a chip of several modules, how its jobs may lie across the seams."""
 
 
 class Ack(Tagged):
-    """The receiver has the first `have` items of a stream; with `missing`, it asks for more."""
+    """Tells the QPU how much of a stream has arrived."""
 
     have: Whole
+    """How many items the receiver has, counted from the first item and without a gap."""
     missing: bool = False
+    """Whether the receiver has noticed a loss, and asks for the items from `have` on again."""
     repairs: Whole | None = None
-    """The `repairs` count of the message that revealed the loss. A receiver may leave it out."""
+    """The `repairs` of the message that revealed the loss. You may leave this out."""
 
 
 # The plan
 
 
 class Reserved(Tagged):
-    """Boxes join the plan, as packed rows of x1, y1, z1, x2, y2, z2, job, the job's first z."""
+    """A change to the plan that adds boxes.
+
+    Each box is a row of eight integers: `x1, y1, z1, x2, y2, z2, job, start`. `Plan` explains them.
+    `numpy.frombuffer(change.rows, "<i8").reshape(-1, 8)` turns the rows into an array.
+    """
 
     rows: bytes
-    """A row for each box, in little-endian 64-bit integers, as `geometry.pack` writes them."""
+    """The rows, one after another, as little-endian 64-bit integers."""
 
 
 class Relocation(Tagged):
-    """All boxes are cut at z, and the upper parts of some jobs are moved."""
+    """A change to the plan that moves jobs to other patches, from some z on.
+
+    All boxes are cut at `z`. For each job in `moves`, the part above the cut is shifted. Moving a
+    job that is running at `z` stalls the chip. Moving a job that starts later costs nothing.
+    """
 
     z: Whole
+    """The z from which the jobs are at their new places."""
     moves: list[Move]
+    """The shift of each job that moves. A job may appear only once."""
 
 
 class Withdrawn(Tagged):
-    """A job leaves the plan without having run. Its boxes all lie in [z1, z2)."""
+    """A change to the plan that removes a job which has not run."""
 
     job: Whole
+    """The job's id."""
     z1: Whole = 0
+    """A z below which the job has no box. It only shortens the search for the job's boxes."""
     z2: Whole = MAX_STEPS
+    """A z from which on the job has no box."""
 
 
 Change: TypeAlias = Reserved | Relocation | Withdrawn
 
 
 class Drawing(Struct, omit_defaults=True):
-    """The magic states that a plan's jobs are expected to draw.
+    """The magic states and Bell pairs that the planned jobs are expected to draw.
 
-    The scheduler reads it, so it rests on expected lengths alone, and gives away no true length.
+    The numbers are worked out from expected lengths, and do not reveal any job's true length.
     """
 
     demands: dict[int, float] = {}
     """By job id, the magic states per step that the job draws at full speed."""
     work_left: dict[int, int] = {}
-    """By job id, the steps at full speed that each running job in `demands` still needs.
+    """By job id, the steps that a running job is expected to need still, at full speed.
 
-    The job's box in the plan is longer than that, by the steps for which it is expected to starve.
+    Only the running jobs in `demands` or `pairs` are listed. A job's box in the plan is longer than
+    this if the job is expected to wait for states or pairs.
     """
     stock: float = 0.0
-    """The number of magic states that are expected to be in stock, made but not yet drawn."""
+    """The number of magic states that are expected to be in stock."""
     stocks: list[float] = []
-    """With several modules, the part of `stock` that is in each."""
+    """With several modules, the part of `stock` that is in each module."""
     pairs: dict[int, dict[int, float]] = {}
-    """By job id and then by seam, the Bell pairs per step that the job draws at full speed. A
-    running job that is listed here is in `work_left` too."""
+    """By job id and then by seam, the Bell pairs per step that the job draws at full speed."""
 
 
 class PlanUpdate(Struct, omit_defaults=True):
-    """The changes from version `base` to `version`. With no base, they apply to an empty plan."""
+    """The plan, either whole or as the changes since an earlier version.
+
+    The QPU owns the plan, and each change raises the plan's version by one. If `base` is None, the
+    update is the whole plan. Each of its `changes` is then a `Reserved`.
+
+    You need not keep a copy of the plan and apply changes to it. A scheduler gets the whole plan in
+    every `Grant` if it leaves `version` out of its `Announce`. A defragmenter can ask for the whole
+    plan, as the example under `Defragment` shows.
+    """
 
     base: Whole | None
+    """The version to which the changes apply, or None if they apply to an empty plan."""
     version: Whole
+    """The version of the plan after the changes."""
     changes: list[Change]
+    """The changes, in order."""
     drawing: Drawing | None = None
-    """The expected use of magic states. It comes only with no `base`, on a chip with factories."""
+    """The expected use of magic states and Bell pairs.
+
+    It comes only with a whole plan, and only on a chip with factories or several modules.
+    """
 
 
 class Queued(Tagged):
-    """A job for the scheduler's queue. It is new, unless it was `recalled` from the plan."""
+    """An item of `Changes` that gives the scheduler a job to place."""
 
     job: Request
+    """The job."""
     recalled: bool = False
     """Whether the QPU has taken the job back out of the plan, so that it can be placed sooner.
 
-    Such a job goes to the front of the queue.
+    A recalled job goes to the front of the queue.
     """
 
 
 class Dropped(Tagged):
-    """A job has been cancelled. If it was planned, a change to the plan follows."""
+    """An item of `Changes` that says that a job has been cancelled.
+
+    If the job was in the plan, a change to the plan follows.
+    """
 
     job: Whole
+    """The job's id."""
 
 
 class Ended(Tagged):
-    """In ordered execution, a job has really held its patches from z = `start` to `end`."""
+    """An item of `Changes` that says when a job really ran. It comes only in ordered execution."""
 
     job: Whole
+    """The job's id."""
     start: Whole
+    """The z at which the job started."""
     end: Whole
+    """The z at which the job ended."""
 
 
 class Replanned(Tagged):
-    """The plan has changed between rounds."""
+    """An item of `Changes` that says that the plan has changed between two rounds."""
 
     plan: PlanUpdate
+    """The changes to the plan."""
 
 
 News: TypeAlias = Queued | Dropped | Ended | Replanned
 
 
 class Changes(Tagged):
-    """Like `Queue`, and part of the same stream, for a scheduler that asked for changes."""
+    """Gives the scheduler new jobs, and tells it what has happened to earlier jobs.
+
+    Only a scheduler with the `changes` extension gets this message. It belongs to the same stream
+    as `Queue`.
+    """
 
     first: Whole
+    """The number of the first item in this message."""
     total: Whole
+    """How many items have been sent so far, including those in this message."""
     news: list[News]
+    """The items."""
     shapes: dict[int, Shape]
+    """By program, the shape to place, with its expected length."""
     position: Position
+    """How far the chip has come."""
     choices: dict[int, tuple[Shape, ...]] = {}
+    """By program, all of its shapes, if it offers several. The first is the one in `shapes`."""
     demands: dict[int, tuple[float, ...]] = {}
+    """By program, the magic states that each of its shapes is expected to draw in a step."""
     repairs: Whole = 0
+    """How many times the QPU has sent lost items again so far."""
     confirm: bool = True
+    """Whether the QPU asks for an `Ack`."""
     crossings: dict[int, Crossing] = {}
     """By program, on a chip of several modules, how its jobs may lie across the seams."""
 
@@ -345,83 +446,182 @@ class Changes(Tagged):
 
 
 class Announce(Tagged):
-    """Opens a round. `version` is that of the scheduler's plan, if it keeps one."""
+    """Opens a round. The chip does not pass the schedule point until the round is closed."""
 
     round: Whole
+    """The round's id, which must be higher than that of every earlier round."""
     announced: Whole
-    """The t at which the scheduler sent this, from which the round's length is measured."""
+    """The time t at which the scheduler sends this message."""
     point: Whole
     """The schedule point that the scheduler asks for."""
     version: Whole | None = None
+    """The version of the scheduler's copy of the plan.
+
+    If it is None, the `Grant` holds the whole plan.
+    """
 
 
 class Defragment(Tagged):
-    """Asks for relocations at or above `point` and above `last`, the latest one so far."""
+    """Asks the defragmenter which jobs to move. The defragmenter must answer with `Relocate`.
+
+    If `enable_defrag` is set, the QPU sends this message at the start of each round. The QPU
+    repeats the message while it has no answer. When the lease runs out, the round goes on without
+    relocations.
+
+    The defragmenter in the example reads the whole plan in each round. It finds the job that ends
+    last, and moves that job to the corner (0, 0) once all other jobs have ended. To stay short,
+    the example assumes that each job has a single box.
+
+    Example:
+        ```python
+        import asyncio
+
+        import numpy
+
+        import ftqmux
+        from ftqmux import messages
+        from ftqmux.testing import System
+
+        class ToTheCorner(ftqmux.Core):
+            def __init__(self, config):
+                pass
+
+            def handle(self, sender, message, out):
+                if not isinstance(message, messages.Defragment):
+                    return
+                plan = message.plan
+                if plan.base is not None:  # these are only changes, so ask for the whole plan
+                    out.send("qpu", messages.Relocate(message.round, None, []))
+                    return
+                data = b"".join(change.rows for change in plan.changes)
+                rows = numpy.frombuffer(data, "<i8").reshape(-1, 8).tolist()
+                ends = sorted((z2, job, x1, y1) for x1, y1, z1, x2, y2, z2, job, start in rows)
+                relocations = []
+                if len(ends) >= 2:
+                    z = ends[-2][0]  # from this z on, only one job is left
+                    end, job, x, y = ends[-1]
+                    if z >= message.point and message.last < z < end:
+                        relocations = [messages.Relocation(z, [messages.Move(job, -x, -y)])]
+                out.send("qpu", messages.Relocate(message.round, plan.version, relocations))
+
+        async def main():
+            workload = ftqmux.Workload()
+            workload.add(ftqmux.Shape(10, 20, 1000))
+            workload.add(ftqmux.Shape(10, 20, 5000))
+            workload.add(ftqmux.Shape(10, 20, 1000), arrival=500)  # its round moves job 1
+            config = {"enable_defrag": True, "scheduler.latency": 0}
+            async with System(workload, config, doubles={"defragmenter": ToTheCorner}) as system:
+                result = await system.finish(check=True)
+            print([(box.x, box.z) for box in result.jobs[1].segments])  # [(10, 0), (0, 1000)]
+
+        asyncio.run(main())
+        ```
+    """
 
     round: Whole
+    """The round's id."""
     z: Whole
     """The z that the chip has reached."""
     point: Whole
+    """The round's schedule point. A relocation must not lie below this z."""
     last: int
-    """The z above which a new relocation must lie. At first it is -1."""
+    """The z of the latest relocation so far, or -1. A new relocation must lie above this z."""
     plan: PlanUpdate
-    """What brings the defragmenter's copy of the plan up to date."""
+    """The whole plan, or the changes that the defragmenter has not seen yet.
+
+    The changes leave out the defragmenter's own relocations. If the QPU has refused one of those,
+    the next `Defragment` holds the whole plan.
+    """
 
 
 class Relocate(Tagged):
-    """The defragmenter's answer. With no `version`, it needs the whole plan first."""
+    """The defragmenter's answer to `Defragment`.
+
+    The QPU carries out the relocations in order. It stops at the first one that is invalid, and
+    logs the reason as an incident. A relocation is valid if all of the following hold:
+
+    - Its z is at least `Defragment.point`, and is above the z of every earlier relocation.
+    - Each job that it moves has a box in the plan that ends above that z.
+    - Afterwards, every job is on the chip, and no two jobs overlap.
+    - No running job passes through another running job on its way.
+    - With several modules, no job leaves its module, and a job that lies across a seam moves only
+      along x.
+    """
 
     round: Whole
+    """The id of the round, as in `Defragment`."""
     version: Whole | None
-    """The version of the plan to which the relocations apply."""
+    """The `version` of the plan in `Defragment`.
+
+    To ask for the whole plan instead, send None and no relocations. The QPU then sends a new
+    `Defragment` for the same round.
+    """
     relocations: list[Relocation]
+    """The relocations, in order of z. An empty list leaves all jobs where they are."""
     thinking: Whole = 0
-    """The steps that the defragmenter was charged for finding the relocations."""
+    """The defragmenter's thinking time in steps, for the record of the round."""
 
 
 class Grant(Tagged):
-    """Jobs may be placed from `point` on. Nothing is reserved from `horizon` on."""
+    """Lets the scheduler place jobs. The scheduler must answer with `Commit`."""
 
     round: Whole
+    """The round's id."""
     point: Whole
+    """The schedule point, below which no job may be placed.
+
+    It is higher than the announced point if the chip had already passed that point.
+    """
     horizon: Whole
+    """A z from which on nothing is booked. It is at least `point`."""
     position: Position
+    """How far the chip has come."""
     plan: PlanUpdate
-    """What brings the scheduler's copy of the plan up to date."""
+    """The whole plan, or the changes since the `version` in `Announce`."""
 
 
 class Renew(Tagged):
-    """The scheduler is still thinking: the round's lease starts anew."""
+    """Tells the QPU that the scheduler is still thinking. The round's lease starts anew."""
 
     round: Whole
+    """The round's id."""
 
 
 class Commit(Tagged):
-    """The scheduler's answer, against plan `version`, with what its thinking was charged."""
+    """Gives the QPU the placements of a round. The QPU answers with `Accepted` or `Refused`.
+
+    The fields after `placements` are only for the record of the round.
+    """
 
     round: Whole
+    """The round's id."""
     version: Whole
+    """The `version` of the plan in the `Grant`."""
     placements: list[Placement]
+    """A placement for each job that is to be booked."""
     compute_us: Microseconds = 0.0
-    """The microseconds that the scheduler was charged for the survey and the placing together."""
+    """The scheduler's thinking time in microseconds, including its survey."""
     thinking: Whole = 0
-    """The steps that it was charged for placing the jobs, after the grant."""
+    """The thinking time for placing the jobs, in steps."""
     survey: Whole = 0
-    """The steps that it was charged for its look at the plan before the announcement."""
+    """The thinking time for the survey, in steps."""
     outcome: str = ""
-    """The policy's word on how the round went, such as `optimal`. The result counts each word."""
+    """A label for how the round went. See `Round.outcome`."""
     effort: Whole | None = None
-    """How far the policy searched, in a unit of its own, so that a replay can stop there too."""
+    """How much searching the policy did. See `Round.effort`."""
 
 
 class Accepted(Tagged):
-    """The commit's placements are in the plan, which is now at `version`."""
+    """Tells the scheduler that its placements are in the plan. This closes the round."""
 
     round: Whole
+    """The round's id."""
     version: Whole
+    """The version of the plan with the placements in it."""
     answered: Whole
-    """The t at which the commit reached the QPU."""
+    """The time t at which the commit reached the QPU."""
     position: Position
+    """How far the chip has come."""
 
 
 Refusal: TypeAlias = Literal[
@@ -437,43 +637,60 @@ Refusal: TypeAlias = Literal[
 
 
 class Refused(Tagged):
-    """Nothing of the commit was taken, or the round was abandoned."""
+    """Tells the scheduler that the round is closed, and that none of its jobs were booked.
+
+    Either the commit was invalid, or the QPU gave up waiting for it. The scheduler should send
+    `Recover` next.
+    """
 
     round: Whole
+    """The round's id."""
     reason: Refusal
+    """The cause, such as `"overlap"` or `"round-closed"`."""
     detail: str
     """A sentence that explains the reason to a person."""
 
 
 class Recover(Tagged):
-    """Asks for the queue and the plan. `id` counts on with the rounds' ids."""
+    """Asks the QPU for a `Snapshot`. The scheduler sends this after a refusal or a restart."""
 
     id: Whole
+    """An id for this request. It is taken from the same rising sequence as the ids of rounds."""
 
 
 class Snapshot(Tagged):
-    """The waiting jobs among the first `queue.total` of the stream, and the whole plan."""
+    """Gives the scheduler all waiting jobs and the whole plan, in answer to `Recover`."""
 
     id: Whole
+    """The id of the `Recover`."""
     queue: Queue
+    """The jobs that are still waiting. The stream goes on with item number `queue.total`."""
     plan: PlanUpdate
+    """The whole plan."""
 
 
 # To the bus
 
 
 class Report(Tagged):
-    """What has just happened on the chip. Links neither delay nor lose it."""
+    """Tells the bus what has happened on the chip. The result of the run is built from reports.
+
+    A report is never delayed or lost on its way.
+    """
 
     position: Position
+    """How far the chip has come."""
     stalled: bool = False
     """Whether the chip is stalled now."""
     fates: list[Fate] = []
     """The jobs' changes of state since the last report."""
     footprints: dict[int, Region] = {}
-    """By job id, the patches under the bounding box of each job that has started."""
+    """By job id, the rectangle that each newly started job covers."""
     segments: dict[int, bytes] = {}
-    """By job id, the boxes that each ended job held, as packed rows of x1, y1, z1, x2, y2, z2."""
+    """By job id, the boxes that each newly ended job held.
+
+    Each box is a row x1, y1, z1, x2, y2, z2 of little-endian 64-bit integers.
+    """
     rounds: list[RoundRecord] = []
     """The rounds that have closed."""
     stalls: list[Stall] = []
@@ -481,29 +698,38 @@ class Report(Tagged):
     relocations: list[RelocationRecord] = []
     """The relocations whose z and cost have become fixed."""
     executions: dict[int, Execution] = {}
-    """By job id, how each ended job ran. A job is left out if its segments say all."""
+    """By job id, how each newly ended job ran.
+
+    A job is left out if its `segments` already tell everything.
+    """
     flows: list[Flow] = []
     """The changes in how the running jobs share the magic states."""
     recalled: list[int] = []
     """The ids of the jobs that the QPU has taken back out of the plan, and that wait again.
 
-    Their earlier commit and moves no longer count.
+    Their earlier placements and moves no longer count.
     """
     revoked: list[int] = []
-    """The z of each reported relocation that will not happen, since all of its jobs have left."""
+    """The z of each relocation that was reported earlier, but will not happen.
+
+    A relocation is called off when all of its jobs have left the plan.
+    """
 
 
 class Finished(Tagged):
-    """Tells the bus that all of the submitter's jobs have ended. `jobs` is their number."""
+    """Tells the bus that all of the submitter's jobs have ended. This ends the run."""
 
     jobs: Whole
+    """The number of those jobs."""
 
 
 class Complaint(Tagged):
-    """Something for the log. With `fatal`, the run cannot go on."""
+    """Tells the bus of a problem, which the bus logs as an incident."""
 
     text: str
+    """A description of the problem."""
     fatal: bool = False
+    """Whether the run cannot go on. If True, the run fails."""
 
 
 Message: TypeAlias = (

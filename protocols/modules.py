@@ -15,11 +15,18 @@ from ftqmux.protocols.settings.config import Config
 
 @dataclass(frozen=True)
 class Modules:
-    """A floor of `count` modules, each with `rows` rows of `width` patches that jobs may use."""
+    """How the chip is divided into modules. A policy gets this as `Round.modules`.
+
+    The modules are equal strips. Module 0 has the rows from y = 0 to `rows - 1`, module 1 has the
+    next rows, and so on. Seam number i lies between the modules i and i + 1.
+    """
 
     count: int
+    """The number of modules."""
     rows: int
+    """The extent of each module along y, in patches."""
     width: int
+    """The extent of each module along x, in patches, without the columns of the factories."""
 
     @classmethod
     def of(cls, config: Config) -> "Modules":

@@ -34,13 +34,18 @@ Objection = tuple[Refusal, str]
 
 
 class Plan:
-    """The reserved boxes of a chip of `width` x `height` patches.
+    """All boxes that are booked on the chip. A policy gets the plan as `Round.plan`.
 
-    Each box is a row of x1, y1, z1, x2, y2, z2, its job's id and that job's first z. Boxes are
-    half-open, and the rows are sorted by z1. No search finds the row of a job that was withdrawn.
+    Each box is a row of eight integers: `x1, y1, z1, x2, y2, z2, job, start`. A box includes its
+    lower bounds and excludes its upper bounds. `job` is the id of the job that holds the box, and
+    `start` is the z at which that job starts. A job may have several rows.
 
-    A row whose job is -1 is a relocation region: patches that running jobs sweep as they are moved.
-    It is one step long, and is in the way only of jobs that start below it.
+    Two kinds of row are special:
+
+    - A row whose `job` is -1 marks patches that running jobs pass over in a relocation. The row is
+      one step long. It blocks only the jobs that start below its `z1`.
+    - In ordered execution, a row whose `z1` is below its `start` is a *guard*. A guard keeps later
+      jobs from getting ahead of a booked job. Treat it as taken, like any other row.
     """
 
     def __init__(self, width: int, height: int) -> None:
@@ -63,11 +68,19 @@ class Plan:
 
     @property
     def horizon(self) -> int:
-        """The z from which on nothing is reserved."""
+        """The z at which the plan ends. Nothing is booked from this z on."""
         return int(self._index[(self._count - 1) // BLOCK, 1]) if self._count else 0
 
     def within(self, z1: int, z2: int = 2 * MAX_STEPS) -> Boxes:
-        """Return a copy of the rows that overlap the steps [z1, z2), sorted by their z1."""
+        """Return the rows of the plan that overlap a range of z.
+
+        Args:
+            z1: The first z of the range.
+            z2: The z just after the range. By default, the range has no end.
+
+        Returns:
+            A new numpy array with eight columns. Its rows are sorted by the z at which they begin.
+        """
         return self._rows[kernels.within(*self.arrays, z1, z2)]
 
     def lowest_edit_since(self, revision: int) -> int | None:

@@ -41,45 +41,71 @@ class Op(IntEnum):
 
 
 class Circuit(Struct, frozen=True, tag="circuit", omit_defaults=True):
-    """A circuit with no layout yet. Its wires are the qubits, then the classical bits."""
+    """A program that is a logical circuit, and has no layout on the chip yet.
+
+    The circuit's *wires* are numbered from 0: first the qubits, and then the classical bits.
+    """
 
     qubits: Annotated[int, Meta(ge=1, le=MAX_QUBITS)]
+    """The number of qubits."""
     bits: Annotated[int, Meta(ge=0, le=MAX_BITS)]
+    """The number of classical bits."""
     packed: bytes
-    """The operations in program order, as little-endian 32-bit rows of `Op`, a and b.
+    """The operations in order, as rows of three little-endian 32-bit integers.
 
-    An operation on one qubit has b = a.
+    A row is the kind of operation, and its wires a and b. An operation on one qubit has b = a. The
+    kinds 0 to 9 are Pauli, H, S, T, rotation, measurement, reset, CX, CZ and wait. A wait keeps
+    wire a from going on until wire b has come this far.
     """
     delays: bytes = b""
-    """The delays, as little-endian rows of three 64-bit floats.
+    """The delays, as rows of three little-endian 64-bit floats.
 
-    The first is the index of an operation `WAIT` a, a. It keeps wire a idle for the sum of the
-    other two, which are in microseconds and in OpenQASM's unit `dt`.
+    The first number is the index of a wait whose two wires are the same. That wire stays idle for
+    the sum of the other two numbers. The second is in microseconds, and the third is in OpenQASM's
+    unit `dt`.
     """
     loops: Annotated[tuple[tuple[int, int], ...], Meta(max_length=MAX_LOOPS)] = ()
-    """For each `while` loop on a measured value, the operations [first, end) of one pass."""
+    """For each `while` loop on a measured value, the operations that make up one pass.
+
+    They are given as the index of the first operation, and the index just after the last.
+    """
 
 
 class Polycube(Struct, frozen=True, tag="polycube"):
-    """Voxels, for a shape so ragged that its boxes would take far more room."""
+    """A program that lists each patch that it holds in each step.
+
+    This form is for a shape so ragged that a list of its boxes would be far larger.
+    """
 
     w: Extent
+    """The extent of the bounding box along x, in patches."""
     h: Extent
+    """The extent of the bounding box along y, in patches."""
     l: Extent
+    """The length along z, in steps."""
     packed: bytes
-    """Each voxel's (z * h + y) * w + x, ascending, as little-endian 64-bit integers."""
+    """The number `(z * h + y) * w + x` for each patch (x, y) that is held in step z.
+
+    The numbers are in ascending order, as little-endian 64-bit integers.
+    """
 
 
 class Area(Struct, frozen=True, tag="area", omit_defaults=True):
-    """A job of length l with no outline: any rectangle will do that holds it.
+    """A program that needs some number of patches, in a rectangle of any proportions.
 
-    It needs either so many `patches`, or a floorplan for so many `qubits`.
+    The preprocessor chooses the rectangles from which the scheduler may pick. Give either `patches`
+    or `qubits`, as in `Area(l=5000, patches=30)`.
+
+    Raises:
+        ValueError: Both `patches` and `qubits` are given, or neither is.
     """
 
     l: Extent
-    """The length in steps."""
+    """The program's length, in steps."""
     patches: Extent | None = None
+    """The number of patches that the program needs."""
     qubits: Extent | None = None
+    """The number of logical qubits. The floorplan then decides how many patches they need."""
 
     def __post_init__(self) -> None:
         if (self.patches is None) == (self.qubits is None):
@@ -87,9 +113,10 @@ class Area(Struct, frozen=True, tag="area", omit_defaults=True):
 
 
 class Unreadable(Struct, frozen=True, tag="unreadable"):
-    """Stands in for a bad file, so that its jobs are listed as rejected."""
+    """A stand-in for a program that could not be read. Its jobs are rejected."""
 
     reason: str
+    """Why the program could not be read."""
 
 
 Program: TypeAlias = Shape | Circuit | Polycube | Area | Unreadable
@@ -99,17 +126,18 @@ _Pairs: TypeAlias = Annotated[float, Meta(ge=0, le=1e300)]
 
 
 class Cuts(Struct, frozen=True, omit_defaults=True):
-    """The Bell pairs that a job takes at a seam, by where the seam cuts the job's unturned shape.
+    """The Bell pairs that a job needs at a seam, depending on where the seam cuts its shape.
 
-    Depending on where it is used, it holds the pairs of a whole run or the pairs of one step.
+    The positions refer to the shape before it is turned. The numbers are for a whole attempt in an
+    `Offer`, and for one step in a `Crossing`.
     """
 
     anywhere: _Pairs = 0
     """The pairs at any cut along an axis whose list is empty."""
     x: tuple[_Pairs, ...] = ()
-    """Item i is for the cut between the shape's columns i and i + 1."""
+    """Item i is the pairs at a cut between the shape's columns i and i + 1."""
     y: tuple[_Pairs, ...] = ()
-    """Item i is for the cut between the shape's rows i and i + 1."""
+    """Item i is the pairs at a cut between the shape's rows i and i + 1."""
 
     def times(self, factor: float) -> "Cuts":
         x, y = (tuple(pairs * factor for pairs in axis) for axis in (self.x, self.y))
@@ -130,10 +158,10 @@ class Cuts(Struct, frozen=True, omit_defaults=True):
 
 
 class Loop(Struct, frozen=True, omit_defaults=True):
-    """A part of a program that repeats until it succeeds. These are the costs of one more pass."""
+    """The cost of one more pass through a part of a program that repeats until it succeeds."""
 
     steps: tuple[Annotated[int, Meta(ge=0, le=MAX_STEPS)], ...]
-    """The length of a pass, in each of the offer's shapes."""
+    """The length of a pass in steps, for each of the offer's shapes."""
     states: Annotated[int, Meta(ge=0, le=MAX_STEPS)] = 0
     """The magic states that a pass consumes."""
     cuts: tuple[Cuts, ...] = ()
@@ -141,13 +169,17 @@ class Loop(Struct, frozen=True, omit_defaults=True):
 
 
 class Offer(Struct, frozen=True, omit_defaults=True):
-    """A prepared program. Its shapes and its `magic` states count one pass of each loop."""
+    """A program that the preprocessor has prepared: the shapes in which it can run, and its needs.
+
+    The shapes and the number of magic states include one pass of each loop.
+    """
 
     shapes: Annotated[tuple[Shape, ...], Meta(min_length=1)]
     """The shapes that the program may take. The one of least volume comes first."""
     magic: Annotated[int, Meta(ge=0, le=MAX_STEPS)] = 0
     """The number of magic states that one run of the program consumes."""
     loops: tuple[Loop, ...] = ()
+    """The program's `while` loops."""
     cuts: tuple[Cuts, ...] = ()
     """For a circuit on a chip of several modules, the Bell pairs of one run in each shape."""
 

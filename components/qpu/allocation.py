@@ -17,39 +17,78 @@ BUILT_IN_NAMES = "fair", "proportional", "oldest-first"
 
 
 class Claim(NamedTuple):
-    """A running job that draws on a supply. It can use `demand` states or pairs a step."""
+    """What one running job asks of a supply of magic states or Bell pairs."""
 
     job: int
     """The job's id."""
     demand: float
+    """The magic states or Bell pairs that the job can use in a step."""
     user: str
+    """The job's owner."""
     priority: float
+    """The job's priority. A higher number is more urgent."""
     arrival: int
-    """The t at which the job arrived, in steps."""
+    """The time t at which the job arrived, in steps."""
     attributes: Mapping[str, str]
-    """The workload's other columns for this job, as text."""
+    """The job's further values as text, such as the extra columns of a job table."""
 
 
 class Allocation:
-    """The base of a rule that shares magic states, and the Bell pairs of a seam between modules.
+    """The base class of rules that divide scarce magic states among the running jobs.
 
-    Subclass it, and name the class in `magic.allocation` as `module:Class`. It is built with the
-    run's config, which it keeps as `config`.
+    The same rule divides the Bell pairs of a seam. Write a subclass that defines
+    `Allocation.divide`. To use the rule, set the config key `magic.allocation` to your class, or to
+    its name as `module:Class`.
+
+    The QPU builds two instances of your class. One divides the real supply. The other is asked
+    about the expected demands, for the forecast.
+
+    Your class may be defined in a notebook, in a script or inside a function. The QPU then runs in
+    your own process, as the scheduler does for such a `Policy`.
+
+    Args:
+        config: The run's config, which the QPU passes in.
+
+    Example:
+        ```python
+        import ftqmux
+
+        class ByPriority(ftqmux.Allocation):
+            def divide(self, supply, claims):
+                first = max(claims, key=lambda claim: claim.priority)
+                return [supply if claim is first else 0 for claim in claims]
+
+        workload = ftqmux.Workload()
+        workload.add(ftqmux.Shape(4, 4, 100), name="routine", magic=1000)
+        workload.add(ftqmux.Shape(4, 4, 100), name="urgent", magic=1000, priority=1)
+        config = {"magic.columns": 4, "magic.allocation": ByPriority}
+        result = ftqmux.run(workload, config, in_process=True)
+        print(min(result.jobs, key=lambda job: job.finish).name)  # urgent
+        ```
     """
 
     def __init__(self, config: Config) -> None:
         self.config = config
+        """The run's config."""
 
     def divide(self, supply: float, claims: Sequence[Claim]) -> Sequence[float]:
-        """Return the states a step for each of the claims, in their order.
+        """Divide a supply among the running jobs. Every rule must define this method.
 
-        `supply` is the states a step that the factories make, and the claims ask for more than
-        that. What is left over, or given beyond a claim's demand, goes to the jobs that are still
-        short. A negative share, or shares that add up to more than `supply`, fail the run.
+        It is called only when the jobs together ask for more than the supply. With several modules,
+        it is called separately for each module and each seam whose supply is too small. A job that
+        is slowed down by another supply claims only what it can use at that lower speed.
 
-        With several modules, this is called for each module and each seam that is short, and for
-        a seam all rates are in pairs. A job that another supply holds back claims only what it can
-        use.
+        You need not hand out the supply exactly. Whatever you leave over, or give to a job beyond
+        its demand, goes to the jobs that still have too little.
+
+        Args:
+            supply: The magic states that the factories make in a step, or the Bell pairs that a
+                seam supplies in a step.
+            claims: A claim for each running job that draws on this supply.
+
+        Returns:
+            The states or pairs that each job gets in a step, in the order of `claims`. The run
+            fails if a share is negative, or if the shares add up to more than `supply`.
         """
         raise NotImplementedError
 

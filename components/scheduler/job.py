@@ -15,28 +15,31 @@ class _JobTuple(NamedTuple):
     """The three fields into which a `Job` unpacks."""
 
     id: int
+    """The job's id."""
     arrival: int
+    """The time t at which the job arrived, in steps."""
     shape: Shape
+    """The job's shape. Its length is the expected length, which the true length may differ from."""
 
 
 class Job(_JobTuple):
-    """A job that waits to be placed.
+    """A job that waits to be placed, as a policy sees it in `Round.jobs`.
 
-    It unpacks into its `id`, its `arrival` (a time t, in steps) and its `shape`. The shape's length
-    is the expected one, since a scheduler is never told the true length. The other fields are
-    attributes only.
+    A job is also a tuple of three fields, so you can write `id, arrival, shape = job`.
     """
 
     name = ""
+    """The job's name."""
     user = ""
+    """The job's owner."""
     priority = 0.0
-    """Under `scheduler.order = "priority"`, jobs with a higher number go first."""
+    """The job's priority. A higher number is more urgent."""
     success = 1.0
     """The chance that an attempt succeeds."""
     limit: int | None = None
-    """The number of steps after which the job is stopped, if there is such a limit."""
+    """The steps of z after which the job is stopped, or None if it has no limit."""
     magic = 0
-    """The magic states that an attempt consumes."""
+    """The magic states that one attempt consumes."""
     demand = 0.0
     """The magic states that the job is expected to draw in each step, in this shape."""
     max_seams = 0
@@ -47,9 +50,9 @@ class Job(_JobTuple):
     They depend on where the seam cuts the shape. `Round.pairs_at` gives them for a place.
     """
     attributes: Mapping[str, str] = MappingProxyType({})
-    """The workload's other columns for this job, as text."""
+    """The job's further values as text, such as the extra columns of a job table."""
     choice = 0
-    """The number of this shape among those that the job offers, least volume first."""
+    """The number of this shape among those that the job offers. Shape 0 has the least volume."""
     _offered: tuple[tuple[Shape, float], ...] = ()
     """Each shape with its demand, if the job offers several shapes."""
     _pair_demands: Mapping[int, Cuts] | None = None
@@ -57,10 +60,13 @@ class Job(_JobTuple):
 
     @property
     def choices(self) -> list[Self]:
-        """The job in each shape that it offers, least volume first. Place any one of them.
+        """A copy of the job for each shape that it offers, least volume first.
 
-        A shape is left out if it would lie across more than `max_seams` seams wherever it is put.
-        So `choice` is an index into this list only on a chip of one module.
+        Place any one of the copies to run the job in that shape. The job's own `shape` is that of
+        the first copy.
+
+        On a chip of several modules, a shape is left out if it cannot keep to `max_seams` anywhere.
+        A copy's `choice` may then differ from its position in this list.
         """
         choices = [
             self._replace(shape=shape, demand=demand, choice=choice)

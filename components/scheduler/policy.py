@@ -28,40 +28,63 @@ _MAX_QUICK_JOBS = 100
 
 
 class PlacementError(MisuseError):
-    """Raised when a policy chooses a placement that the QPU would refuse."""
+    """The error for a placement that the QPU would refuse. It is a `ValueError`."""
 
 
 class Round:
-    """What a policy sees in one round, and the placements that it has made so far.
+    """What a policy sees in one round, with the methods that find places and place jobs.
 
-    A placement is given as x, y and z of the lowest corner of the job's bounding box, a number of
-    quarter turns about z, and whether the shape is flipped. On a chip of several modules, no method
-    finds or accepts a place at which a job lies across more than its `max_seams` seams.
+    A *place* is five values: `x`, `y`, `z`, `turn` and `flip`. The job's shape is first mirrored in
+    x if `flip` is true. The shape is then given `turn` quarter turns, from the x axis toward the y
+    axis. Last, the lowest corner of its bounding box goes to (x, y, z).
+
+    On a chip of several modules, a job may lie across at most `Job.max_seams` seams. The methods
+    that find, test, reserve and take a place all keep to that limit. A policy that uses them
+    therefore needs no change for such a chip.
     """
 
     last_start = MAX_STEPS
-    """The highest z that `scheduler.book_ahead` allows. A job placed above it goes on waiting."""
+    """The highest z at which `scheduler.book_ahead` lets a job be booked.
+
+    A job that the policy places above this z is not committed, and goes on waiting.
+    """
     demands: Mapping[int, float] = MappingProxyType({})
-    """By job id, the magic states that each planned job is expected to draw in a step, if any."""
+    """By job id, the magic states that each planned job is expected to draw in a step.
+
+    A job that draws none is left out.
+    """
     work_left: Mapping[int, int] = MappingProxyType({})
-    """By job id, the steps at full speed that a running job in `demands` or `pairs` needs."""
+    """By job id, the steps that a running job is expected to need still, at full speed.
+
+    Only the running jobs in `demands` or `pairs` are listed.
+    """
     stock = 0.0
     """The number of magic states that are expected to be in stock."""
     stocks: Sequence[float] = ()
-    """With several modules, the part of `stock` that is in each. It is empty until it is known."""
-    pairs: Mapping[int, Mapping[int, float]] = MappingProxyType({})
-    """By job id and seam, the Bell pairs that each planned job is expected to draw in a step."""
-    outcome = ""
-    """A policy may set this to a word on how the round went. The result counts each word."""
-    resume_at: int | None = None
-    """A policy may set this z to delay the next round until the chip nears it.
+    """With several modules, the part of `stock` that is in each module.
 
-    The next round also begins when a job comes into view or the plan changes.
+    The sequence is empty until those parts are known.
+    """
+    pairs: Mapping[int, Mapping[int, float]] = MappingProxyType({})
+    """By job id and then by seam, the Bell pairs that each planned job is expected to draw in a
+    step.
+    """
+    outcome = ""
+    """A label for how the round went, such as `"optimal"`, which the policy may set.
+
+    `Summary.outcomes` counts the rounds with each label.
+    """
+    resume_at: int | None = None
+    """A z that the policy may set to put off the next round.
+
+    The next round then begins when the chip nears this z. It begins sooner if the plan changes, or
+    if another job enters the window.
     """
     effort: int | None = None
-    """A search that stops by the clock sets this to the work that it did, in a unit of its own.
+    """How much searching the policy did, in a unit of its own, such as iterations.
 
-    A replay presets the recorded value, so that the search can stop at the same place.
+    Set this if your search stops after some wall time. `ftqmux replay` fills in the recorded value
+    before it calls the policy, so that your search can stop after the same amount of work.
     """
     _only_cuboids = True
     """Whether every job of the run so far has been a cuboid. Other shapes take longer to place."""
@@ -76,17 +99,17 @@ class Round:
         modules: Modules | None = None,
     ) -> None:
         self.jobs = jobs
-        """The waiting jobs that the policy may place, in the order of `scheduler.order`."""
+        """The waiting jobs that the policy may place, sorted as `scheduler.order` says."""
         self.plan = plan
-        """All that is reserved, including this round's placements. Only `place` may change it."""
+        """The plan, including this round's placements. Change it only through `Round.place`."""
         self.z = z
-        """The z at which the chip was when the round began."""
+        """The z that the chip had reached when the round began."""
         self.point = point
-        """The schedule point: no job may start below it."""
+        """The schedule point. No job may be placed below this z."""
         self.modules = modules or Modules(1, plan.height, plan.width)
-        """The chip's modules: their `count`, and the `rows` and `width` of each."""
+        """The chip's `Modules`. An undivided chip has one module."""
         self.placements: list[Placement] = []
-        """The placements that will be committed, in the order in which they were made."""
+        """The placements that the policy has made in this round so far, in order."""
         self._search_plan = plan
         """The plan in which places are sought. `reserve` replaces it by a copy that it may edit."""
         self._gaps = gaps
@@ -96,15 +119,16 @@ class Round:
 
     @property
     def running(self) -> Mapping[int, int]:
-        """The z at which each job on the chip started according to the plan, by job id."""
+        """By job id, the z at which each job that is now on the chip started."""
         rows = self.plan.within(self.z, self.z + 1)[:, [JOB, START]].tolist()
         return {job: start for job, start in rows if job != REGION and start < self.z}
 
     @property
     def next_end(self) -> int | None:
-        """The lowest z above the point at which a planned job leaves its patches, or None.
+        """The lowest z above the schedule point at which a planned job leaves its patches.
 
-        A job leaves them when it ends. The z of a relocation may count too.
+        A job leaves its patches when it ends, and a relocation may count as leaving too. The value
+        is None if there is no such z.
         """
         if self._only_cuboids:  # then a job has one row, or one more for each relocation
             end = lowest_end(*self.plan.arrays, self.point)
@@ -117,7 +141,20 @@ class Round:
         return int(ends.min()) if len(ends) else None
 
     def fits(self, job: Job, x: int, y: int, z: int, turn: int = 0, flip: bool = False) -> bool:
-        """Return whether the job would be on the chip, at or above the point, and in free space."""
+        """Test whether a job could be placed somewhere, without placing it.
+
+        Args:
+            job: One of `Round.jobs`, or one of that job's `choices`.
+            x: The lowest x that the job would cover.
+            y: The lowest y that the job would cover.
+            z: The z at which the job would start.
+            turn: The number of quarter turns.
+            flip: Whether the shape is mirrored in x before it is turned.
+
+        Returns:
+            True if the place is on the chip, is free, is not below the schedule point, and does not
+            lie across too many seams.
+        """
         at = Placement(job.id, int(x), int(y), int(z), int(turn) % 4, bool(flip))
         return (
             z >= self.point
@@ -126,15 +163,32 @@ class Round:
         )
 
     def first_fit(self, job: Job) -> tuple[int, int, int, int, bool]:
-        """Return the x, y, z, turn and flip of the free place with the least z, then x, then y."""
+        """Find the earliest free place for a job, without placing the job.
+
+        There is always such a place, because the chip is empty above the end of the plan.
+
+        Args:
+            job: One of `Round.jobs`, or one of that job's `choices`.
+
+        Returns:
+            The place, as `(x, y, z, turn, flip)`. It has the lowest z at which the job fits. Ties
+            go to the lowest x, and then to the lowest y.
+        """
         if self.modules.count == 1:
             return self._gaps.lowest(self._search_plan, job.shape, self.point)
         return self._gaps.lowest(self._search_plan, job.shape, self.point, self._chip(job))
 
     def fit_now(self, job: Job) -> tuple[int, int, int, int, bool] | None:
-        """Return what `first_fit` would if its z is the schedule point, and otherwise None.
+        """Find a place at which a job can start right at the schedule point.
 
-        This costs far less than `first_fit`, above all for a job that cannot start now.
+        This is much faster than `Round.first_fit`, above all when there is no such place.
+
+        Args:
+            job: One of `Round.jobs`, or one of that job's `choices`.
+
+        Returns:
+            The place that `Round.first_fit` would return, if its z is the schedule point. Otherwise
+            None.
         """
         try:
             starts = self._starts[job.max_seams]
@@ -145,26 +199,47 @@ class Round:
     def pairs_at(
         self, job: Job, x: int, y: int, z: int, turn: int = 0, flip: bool = False
     ) -> dict[int, float]:
-        """Return, by seam, the Bell pairs that the job is expected to draw in a step at this place.
+        """Work out how many Bell pairs a job would need at some place.
 
-        The result has each seam that the job would lie across, so it is empty inside a module. Seam
-        i lies between the modules i and i + 1, and supplies `bell.rate` pairs in a step. The
-        arguments are those of `place`. The place must be on the chip, but need not be free.
+        Seam number i lies between the modules i and i + 1. Each seam supplies `bell.rate` pairs in
+        a step. The place must be on the chip, but it need not be free.
+
+        Args:
+            job: One of `Round.jobs`, or one of that job's `choices`.
+            x: The lowest x that the job would cover.
+            y: The lowest y that the job would cover.
+            z: The z at which the job would start.
+            turn: The number of quarter turns.
+            flip: Whether the shape is mirrored in x before it is turned.
+
+        Returns:
+            For each seam that the job would lie across, the Bell pairs that the job is expected to
+            draw there in a step. The dict is empty for a place inside one module.
         """
         at = Placement(job.id, int(x), int(y), int(z), int(turn) % 4, bool(flip))
         return self.modules.pairs_by_seam(job.pair_demand, job.shape, at)
 
     def reserve(self, job: Job, x: int, y: int, z: int, turn: int = 0, flip: bool = False) -> None:
-        """Hold a place for the job until this round ends, without committing it.
+        """Keep a place clear for a job until this round ends, without committing the job.
 
-        From now on `fits`, `first_fit`, `fit_now` and `place` treat that place as taken, though
-        `plan` does not show it. The job goes on waiting, and cannot be placed in this round. The
-        place need not be free, so it can claim patches that other jobs have yet to leave. The
-        arguments are those of `place`.
+        Use this for backfilling: reserve a place for a job that must wait, and the jobs that you
+        place afterwards cannot delay it. For the rest of the round, `fits`, `first_fit`, `fit_now`
+        and `place` treat the place as taken. `Round.plan` does not show the place.
+
+        The job goes on waiting, and cannot be placed in this round. The place need not be free, so
+        you can reserve patches that other jobs have yet to leave.
+
+        Args:
+            job: One of `Round.jobs`, or one of that job's `choices`.
+            x: The lowest x that the job would cover.
+            y: The lowest y that the job would cover.
+            z: The z at which the job would start.
+            turn: The number of quarter turns.
+            flip: Whether the shape is mirrored in x before it is turned.
 
         Raises:
-            PlacementError: The job is not waiting in this round, or the place is below the point,
-                off the chip or across too many seams.
+            ValueError: The job is not waiting in this round, or the place is below the schedule
+                point, off the chip or across too many seams.
         """
         at = self._checked_placement(job, x, y, z, turn, flip)
         scratch = self._search_plan
@@ -177,15 +252,19 @@ class Round:
         self._unplaced.remove(job.id)
 
     def place(self, job: Job, x: int, y: int, z: int, turn: int = 0, flip: bool = False) -> None:
-        """Add the job to the commit, with the lowest corner of its bounding box at (x, y, z).
+        """Place a job. The scheduler commits the round's placements when `Policy.schedule` returns.
 
         Args:
-            job: One of `jobs`, or one of its `choices`.
-            turn: The number of quarter turns about z.
-            flip: Whether the shape is mirrored before it is turned.
+            job: One of `Round.jobs`, or one of that job's `choices`.
+            x: The lowest x that the job covers.
+            y: The lowest y that the job covers.
+            z: The z at which the job starts.
+            turn: The number of quarter turns.
+            flip: Whether the shape is mirrored in x before it is turned.
 
         Raises:
-            PlacementError: The job is not waiting in this round, or it does not fit there.
+            ValueError: The job is not waiting in this round, or it does not fit there. The error's
+                text gives the reason.
         """
         at, plan = self._checked_placement(job, x, y, z, turn, flip), self._search_plan
         revision = plan.revision
@@ -238,67 +317,153 @@ class Round:
 
 
 class Policy:
-    """The base class of scheduling policies, which decide where jobs go.
+    """The base class of scheduling policies. A policy decides where and when each job runs.
 
-    A subclass must define `schedule`. A policy is built before the run's clock starts, so the time
-    that `__init__` and `warm_up` take is not charged. It is built anew if the scheduler restarts.
+    Write a subclass that defines `Policy.schedule`. All other methods are optional. To use the
+    policy, set the config key `scheduler.kind` to your class, or to its name as `module:Class`.
+
+    The scheduler builds the policy before the run's clock starts, so `__init__` does not count as
+    thinking time. If the scheduler is restarted, it builds a new policy.
+
+    Your class may be defined in a notebook, in a script or inside a function. Other processes
+    cannot import such a class, so the scheduler then runs in your own process, and a sweep copies
+    the class to its workers. `ftqmux replay` must import the class, so move it to a module before
+    you replay such a run.
+
+    Args:
+        config: The run's config, which the scheduler passes in.
+
+    Example:
+        ```python
+        import ftqmux
+
+        class LargestFirst(ftqmux.Policy):
+            def schedule(self, round):
+                for job in sorted(round.jobs, key=lambda job: -job.shape.volume):
+                    round.place(job, *round.first_fit(job))
+
+        jobs = [ftqmux.Shape(20, 20, 100), ftqmux.Shape(20, 20, 500)]
+        config = {"scheduler.kind": LargestFirst, "scheduler.latency": 0}
+        result = ftqmux.run(jobs, config, in_process=True)
+        print([job.start for job in result.jobs])  # [500, 0]
+        ```
     """
 
     quick: ClassVar[bool] = False
-    """Whether a round of up to 100 cuboids is always too short to need a worker thread."""
+    """A class attribute. Set it to True if your rounds take only microseconds.
+
+    The scheduler normally calls the policy on a worker thread. It calls a quick policy directly,
+    which saves the time of switching threads. See `Policy.is_quick`.
+    """
 
     backfill_windows: ClassVar[int] = 1
-    """How many times `window()` jobs a round sees while only a few jobs are booked ahead.
+    """A class attribute that lets a round see several windows of jobs.
 
-    That is the default under a `scheduler.order` other than arrival. A policy that places jobs one
-    by one then needs more jobs to choose from, or it leaves gaps. The round still commits at most
-    `window()` jobs: the first placements that start by `Round.last_start`.
+    It matters when only a few jobs are booked ahead, which is the default if `scheduler.order` is
+    `priority` or `fair-share`. A policy then needs more jobs to choose from, or it leaves gaps. A
+    round sees `backfill_windows * window()` jobs, but still commits at most `window()` jobs. These
+    are the first placements that start no later than `Round.last_start`.
     """
 
     def __init__(self, config: Config) -> None:
         self.config = config
+        """The run's config. Here `size_x` counts only the columns that jobs may use.
+
+        The columns of the factories are left out.
+        """
 
     @classmethod
     def check(cls, config: Config) -> None:
-        """Raise `InputError` if the policy cannot run with this config.
+        """Override this class method to refuse a config with which your policy cannot run.
 
-        This is called before any process starts.
+        It is called before any process starts. By default it accepts every config.
+
+        Args:
+            config: The run's config.
+
+        Raises:
+            InputError: The policy cannot run with this config. Say why in the error's text.
         """
 
     def warm_up(self, rehearsal: Round) -> None:
-        """Load whatever is slow at first use. `rehearsal` is a tiny round that is not committed."""
+        """Override this to load whatever is slow at first use, such as a solver.
+
+        It is called before the first round, and does not count as thinking time. By default it
+        loads the code behind `Round.first_fit` and `Round.fit_now`.
+
+        Args:
+            rehearsal: A tiny round to try things on. Its placements are not committed.
+        """
         for job in rehearsal.jobs:
             rehearsal.first_fit(job)
             rehearsal.fit_now(job)
 
     def window(self) -> int:
-        """Return how many of the first waiting jobs a round may see."""
+        """Override this to choose the size of the window.
+
+        Returns:
+            How many waiting jobs a round sees, counted from the front of the queue. The default is
+            `scheduler.batch_size`.
+        """
         return self.config.scheduler.batch_size
 
     def is_quick(self, round: Round) -> bool:
-        """Return whether this round or survey is too short to need a worker thread.
+        """Override this to decide, round by round, whether the policy needs a worker thread.
 
-        The scheduler asks before each call of `earliest` or `schedule`, with the same `round`. A
-        quick call saves the trip to the thread, but blocks the event loop while it lasts. This
-        method is not charged, so it must be brief and must not call `place`.
+        The scheduler asks before each call of `Policy.schedule` or `Policy.earliest`. A quick call
+        saves the time of switching threads, but the scheduler cannot handle messages while the call
+        lasts.
 
-        By default the answer is `quick` for up to 100 cuboids, and otherwise False.
+        This method does not count as thinking time, so keep it brief. It must not place jobs.
+
+        Args:
+            round: The round that is about to be scheduled or surveyed.
+
+        Returns:
+            True to be called directly, or False to be called on a worker thread. By default it is
+            True only if `Policy.quick` is set, the round has at most 100 jobs, and all jobs so far
+            have been cuboids.
         """
         return self.quick and round._only_cuboids and len(round.jobs) <= _MAX_QUICK_JOBS
 
     def surveys(self) -> bool:
-        """Return whether each round begins with a survey: a charged call of `earliest`."""
+        """Override this to choose whether each round begins with a survey.
+
+        A survey is a call of `Policy.earliest` before the scheduler announces the round. It counts
+        as thinking time.
+
+        Returns:
+            True if each round is to begin with a survey. By default it is True if
+            `schedule_point.estimator` is `first-gap`.
+        """
         return self.config.schedule_point.estimator == "first-gap"
 
     def earliest(self, round: Round) -> int:
-        """Return a z below which the coming round will place nothing.
+        """Override this to tell the scheduler how early the coming round could place a job.
 
-        The scheduler announces a schedule point no lower than that, which gives the round more time
-        before the chip stalls. Here `round.point` is the point that the offset alone would give.
-        This method must not call `place`.
+        The scheduler then announces a schedule point that is at least that high. A higher schedule
+        point leaves the policy more time to think before the chip stalls. This method is called
+        only if `Policy.surveys` returns True. It must not place jobs.
+
+        Args:
+            round: The coming round. Its `point` is the schedule point that the scheduler would
+                announce without a survey.
+
+        Returns:
+            A z below which the policy will place nothing in the coming round. The default is the
+            lowest z that `Round.first_fit` finds for any of the round's jobs.
         """
         return min(round.first_fit(job)[2] for job in round.jobs)
 
     def schedule(self, round: Round) -> None:
-        """Call `round.place` for each job to commit. The others go on waiting."""
+        """Decide one round. Every policy must define this method.
+
+        Call `Round.place` for each job that you want to commit. The other jobs go on waiting, and a
+        later round sees them again. If you place nothing, the next round is put off until a planned
+        job is about to end, as if you had set `Round.resume_at`. The run fails if a policy keeps
+        placing nothing on an empty chip.
+
+        Args:
+            round: The waiting jobs and the plan.
+        """
         raise NotImplementedError

@@ -38,26 +38,41 @@ def sweep(
     retry_failed: bool = False,
     **keys: Any,
 ) -> list[dict[str, Any]]:
-    """Run a sweep, and return a row for each run, with the columns of runs.csv.
+    """Run every combination of some workloads, settings and seeds.
 
-    For example: `sweep(workloads=[{"class": "H"}], seeds=3, grid={"size_x": [20, 30]})`. The grid
-    may name a policy by its class. A run that fails is a row with its `error`. A run in which
-    a component crashed and was restarted has `crashes` and `first_crash`, and gets a warning on
-    standard error.
+    For the keys that define a sweep, see docs/topics/sweeps.md. In Python, the `workloads` of a
+    sweep may also be objects, such as a `Workload`. The `grid` may name a policy by its class.
+
+    A run that fails does not stop the sweep. Its row has the cause in the column `error`, and NaN
+    for its metrics. If a component crashed and was restarted, the row says so in the columns
+    `crashes` and `first_crash`, and a warning goes to standard error.
 
     Args:
-        definition: A TOML file, or a mapping with the same keys. docs/topics/sweeps.md lists them.
-        out: A folder to keep the sweep in, for `ftqmux plot` and `report`. An unfinished sweep in
-            that folder is resumed.
-        workers: How many runs to perform at a time. The default is one per core.
-        cluster: A dask `Client`, a dask cluster or the address of a dask scheduler, whose workers
-            are to perform the runs. A client or cluster is left open.
-        extend: Whether seeds or values may be added to the sweep that is in `out`.
-        retry_failed: Whether to repeat the runs that failed before.
-        **keys: Keys of the sweep, which replace those of `definition`.
+        definition: The path of a sweep's TOML file, or a mapping with the same keys.
+        out: A folder in which to keep the sweep, for `ftqmux plot` and `ftqmux report`. If the
+            folder holds an unfinished sweep, that sweep is resumed. By default, nothing is kept.
+        workers: How many runs to perform at a time. The default is one for each CPU core.
+        cluster: A Dask cluster that is to perform the runs. Pass the cluster, a Dask client, or the
+            address of a Dask scheduler. A cluster or client that you pass is left open.
+        extend: Whether seeds or values may be added to the sweep that is already in `out`.
+        retry_failed: Whether to repeat the runs in `out` that failed before.
+        **keys: Keys of the sweep, given as keywords. They replace those of `definition`.
+
+    Returns:
+        A dict for each run, with the columns of the file runs.csv. `pandas.DataFrame` and
+        `polars.DataFrame` take the list as it is.
 
     Raises:
-        InputError: The sweep, its folder or its cluster is refused. No run has started then.
+        InputError: The sweep, its folder or its cluster is unusable. No run has started.
+
+    Example:
+        ```python
+        import ftqmux
+
+        workload = ftqmux.generate("H", jobs=20)
+        rows = ftqmux.sweep(workloads=[workload], grid={"size_x": [20, 30]}, workers=1)
+        print([row["size_x"] for row in rows])  # [20, 30]
+        ```
     """
     if isinstance(definition, str | PathLike):
         defined, base_folder = read_sweep_file(Path(definition), keys), Path(definition).parent

@@ -63,35 +63,59 @@ def generate(
     bell_pairs: Choices | None = None,
     config: "ConfigSource" = None,
 ) -> Workload:
-    """Return a random workload of a class of the paper or of your own jobs, the same everywhere.
+    """Make a random workload, from one of the paper's classes or from jobs of your own.
 
-    `users`, `priority`, `spread`, `success`, `magic` and `bell_pairs` do not change the jobs'
-    shapes. `priority`, `success`, `magic` and `bell_pairs` are each a number, or several of which
-    each job draws one. Your own jobs keep their values for those of the six that are left at their
-    defaults.
+    The same arguments give the same workload on every computer.
+
+    `priority`, `success`, `magic` and `bell_pairs` each take one number or a list of numbers. With
+    a list, each job draws one item at random. For example, `priority=[0, 0, 0, 1]` gives about a
+    quarter of the jobs the priority 1.
+
+    Those four arguments, `users` and `spread` never change the shapes that are drawn. If you leave
+    one of these six at its default, jobs of your own keep the value that they came with.
 
     Args:
-        job_class: The class, "A" to "I", or anything that `load_workload` takes.
-        seed: The same seed gives the same jobs.
-        jobs: How many jobs to draw. Your own are drawn equally often, in random order. By default,
-            a class has 300 jobs, and your own are each taken once, in their order.
-        mix: "published" for the mix behind the paper's figures, or "text" for that in its text.
-        arrivals: "together" at 0, or "even" or "poisson", which need `interval` or `load`. By
-            default, jobs that are drawn arrive together, and others when their workload says.
-        interval: The mean time between arrivals, in steps.
-        load: The rate of arrivals, as a share of what corner greedy gets through with a backlog
-            of these jobs.
-        users: Each job draws one of so many users.
-        priority: The jobs' priority.
-        spread: If above 0, each job gets an `actual` length: its length times a lognormal factor
-            of mean 1 and this sigma.
-        success: The chance that an attempt succeeds.
-        magic: The magic states that a job needs for each step.
-        bell_pairs: The Bell pairs that a job needs for each step, at each seam that it lies across.
-        config: The machine that `load` refers to. The default is the paper's chip.
+        job_class: One of the paper's classes, `"A"` to `"I"`. To draw from jobs of your own, pass
+            anything that `load_workload` takes.
+        seed: The seed of the random numbers.
+        jobs: How many jobs to draw. Jobs of your own are drawn equally often, in random order. By
+            default a class gives 300 jobs, and jobs of your own are each taken once, in their
+            order.
+        mix: Which version of a class to use. The paper's figures and its text rest on different
+            mixes of job sizes. `"published"` is the mix of the figures, and `"text"` is the mix of
+            the text.
+        arrivals: When the jobs arrive. With `"together"`, all arrive at t = 0. With `"even"` they
+            arrive at equal intervals, and with `"poisson"` at random intervals. These last two need
+            `interval` or `load`. By default all jobs arrive together, except that jobs of your own
+            keep their arrival times if you do not give `jobs`.
+        interval: The mean time between two arrivals, in steps.
+        load: The rate of arrivals, relative to the throughput that the corner greedy policy reaches
+            on a backlog of these jobs. At 0.8, jobs arrive at 80% of that throughput.
+        users: The number of users. Each job belongs to one of them, drawn at random.
+        priority: The priority of each job. A higher number is more urgent.
+        spread: How far the jobs' true lengths differ from their expected lengths. If it is above 0,
+            each true length is the expected length times a random factor. The factor is lognormal,
+            with a mean of 1 and with `spread` as its sigma.
+        success: The chance that an attempt of a job succeeds.
+        magic: The magic states that a job needs in each step.
+        bell_pairs: The Bell pairs that a job needs in each step, at each seam that it lies across.
+        config: The machine on which the throughput for `load` is measured, in any form that
+            `load_config` takes. The default is the paper's chip.
+
+    Returns:
+        The new workload.
 
     Raises:
-        InputError: An argument is out of range, or does not go with another.
+        InputError: An argument is out of range or conflicts with another argument, or your own jobs
+            cannot be loaded.
+
+    Example:
+        ```python
+        import ftqmux
+
+        workload = ftqmux.generate("H", seed=1, jobs=3, arrivals="even", interval=500)
+        print([job.arrival for job in workload.jobs])  # [0, 500, 1000]
+        ```
     """
     if jobs is not None and not (is_whole(jobs, 0) and jobs <= MAX_JOBS):
         raise InputError(f"jobs must be from 0 to {MAX_JOBS:,}, not {jobs}")

@@ -59,19 +59,40 @@ def load_workload(
     size_scale: float | None = None,
     shift_arrivals: bool = False,
 ) -> Workload:
-    """Read the sources, and return their jobs in order as one workload.
+    """Read jobs from files or Python objects into one workload.
+
+    Each source is one of the following. For the formats, see docs/topics/workloads.md.
+
+    - The path of a file, such as a job table, a circuit or a cluster's log.
+    - The path of a folder of programs.
+    - A `Workload`, a `Shape`, an `Area` or a Qiskit circuit.
+    - A job table as a pandas or polars data frame, or one row of a job table as a dict.
+    - A result of Microsoft's resource estimator.
 
     Args:
-        sources: One source, or several. A source is a file, a folder of programs, a Qiskit circuit,
-            a `Shape`, a `Workload`, a data frame, a result of Microsoft's estimator, or a dict that
-            is a row of a job table.
-        skip_bad: Whether an unreadable program becomes a rejected job, in place of an error.
-        time_scale: The steps for each second in a `.swf` log, by default 1.
-        size_scale: The patches for each processor in such a log, by default 1.
-        shift_arrivals: Whether to move all arrivals earlier alike, so that the first is at 0.
+        sources: One source, or a list of sources.
+        skip_bad: Whether to go on when a program cannot be read. Its jobs are then rejected in the
+            run.
+        time_scale: For a cluster's log in the `.swf` format, how many steps each second becomes.
+            The default is 1.
+        size_scale: For such a log, how many patches each processor becomes. The default is 1.
+        shift_arrivals: Whether to subtract the first arrival time from all arrival times, so that
+            the first job arrives at t = 0.
+
+    Returns:
+        A workload with the jobs of all sources, in order.
 
     Raises:
-        InputError: A source is missing, invalid or over a limit. The message names the place.
+        InputError: A source is missing, invalid or too large. The error's text says where.
+
+    Example:
+        ```python
+        import ftqmux
+
+        rows = [{"name": "a", "w": 4, "h": 4, "l": 900}, {"name": "b", "w": 6, "h": 2, "l": 300}]
+        workload = ftqmux.load_workload(rows)
+        print([job.name for job in workload.jobs])  # ['a', 'b']
+        ```
     """
     scales = {"time_scale": time_scale, "size_scale": size_scale}
     given = {k: checked(k, real, v, 1e-12, 1e12) for k, v in scales.items() if v is not None}

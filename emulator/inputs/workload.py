@@ -26,13 +26,28 @@ MAX_JOBS = 10_000_000
 
 @dataclass
 class Workload:
-    """Programs, and the jobs that run them.
+    """A list of jobs, with the programs that they run.
 
-    A job's id is its position in `jobs`, and its `program` is a position in `programs`.
+    `Workload()` makes an empty workload, which you fill with `Workload.add`. `load_workload` and
+    `generate` return full ones. Programs are listed apart from jobs, so that a program that many
+    jobs run is compiled only once.
+
+    Example:
+        ```python
+        import ftqmux
+
+        workload = ftqmux.Workload()
+        workload.add(ftqmux.Shape(w=6, h=4, l=20_000), name="first", user="physics")
+        workload.add(ftqmux.Area(l=5_000, patches=30), arrival=1_000, project="catalyst")
+        print(workload.jobs[1].attributes)  # {'project': 'catalyst'}
+        ```
     """
 
     programs: list[Program] = field(default_factory=list)
+    """The programs, such as a `Shape`, an `Area` or a circuit that was read from a file."""
     jobs: list[Request] = field(default_factory=list)
+    """The jobs. A job's `id` is its position here, and its `program` is an index into `programs`.
+    """
     _numbers: dict[Program, int] = field(
         default_factory=dict, init=False, repr=False, compare=False
     )
@@ -53,25 +68,39 @@ class Workload:
         attributes: Mapping[str, object] | None = None,
         **further: object,
     ) -> int:
-        """Append one job, and return its id. The keywords mean what a job table's columns do.
+        """Append one job.
+
+        The keywords have the same meaning as the columns of a job table. See
+        docs/topics/workloads.md.
 
         Args:
-            program: What the job runs, such as a `Shape` or an `Area`.
+            program: What the job runs: a `Shape`, an `Area`, or one of another workload's
+                `programs`.
             arrival: The time t at which the job is submitted, in steps.
-            name: The name that the results show.
-            user: The job's owner, for `scheduler.order`.
-            priority: A number for `scheduler.order`. Higher goes first.
-            actual: The true length of an attempt in steps, which the scheduler does not see.
-            success: The chance that an attempt succeeds. The job repeats until one does.
+            name: The name under which the results show the job.
+            user: The job's owner. Users share the chip fairly if `scheduler.order` is `fair-share`.
+            priority: The job's priority. A higher number goes first if `scheduler.order` is
+                `priority`.
+            actual: The true length of one attempt in steps, if it differs from the program's
+                length. The scheduler is never told the true length.
+            success: The chance that an attempt succeeds. The job repeats its attempts until one
+                succeeds.
             limit: The steps of z after which the job is stopped as timed out.
-            magic: The magic states that an attempt consumes, if not those of its program.
-            bell_pairs: The Bell pairs that an attempt consumes at each seam between modules that
-                the job lies across. Without them, only a circuit may lie across a seam.
-            attributes: Further values, kept as text for the policy and the results.
-            **further: More attributes.
+            magic: The magic states that one attempt consumes. By default, the program says how
+                many.
+            bell_pairs: The Bell pairs that one attempt consumes at each seam that the job lies
+                across. Without this number, the job may lie across a seam only if its program is a
+                circuit.
+            attributes: Further values, by name. They are kept as text, for your own policy and for
+                the results.
+            **further: More attributes, given as keywords.
+
+        Returns:
+            The id of the new job.
 
         Raises:
-            InputError: A value is out of range, or a keyword looks like a misspelt field.
+            InputError: `program` is not a program, a value is out of range, or a keyword looks like
+                a misspelling of one of the arguments above.
         """
         program = _checked_program(program)
         if not is_whole(arrival, 0):
@@ -92,7 +121,11 @@ class Workload:
         return job.id
 
     def extend(self, other: "Workload") -> None:
-        """Append all jobs of another workload, with new ids and program numbers."""
+        """Append all jobs of another workload. They get new ids, and keep their arrival times.
+
+        Args:
+            other: The workload whose jobs are appended. It is not changed.
+        """
         first, numbers = len(self.jobs), [self.number(program) for program in other.programs[:]]
         self.jobs += [
             job

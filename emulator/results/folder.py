@@ -165,15 +165,18 @@ class _Versioned(msgspec.Struct):
 
 
 def read_result(folder: str | PathLike[str]) -> Result:
-    """Return the result of a stored run.
-
-    If the run was killed or is still going on, this is the partial result that its trace holds.
+    """Read the result of a run that was stored in a folder.
 
     Args:
         folder: The run's folder, or the path of its result.json.
 
+    Returns:
+        The run's result. If the run was killed or is still going on, this is a partial result,
+        rebuilt from the run's trace.
+
     Raises:
-        InputError: There is no result there, or it is damaged or of a newer format.
+        InputError: The folder has no result, the result is damaged, or a newer version of ftqmux
+            wrote it.
     """
     path = Path(folder)
     path = path / RESULT_FILE if path.is_dir() else path

@@ -38,60 +38,81 @@ class Header(Tagged):
 
 
 class Sent(Tagged):
-    """A component has sent a message. Other records refer to it by its number, `n`."""
+    """The record of a message that a component has sent."""
 
     n: int
+    """The message's number, by which `Delivered` and `Lost` refer to it."""
     t: int
+    """The time t at which the message was sent, in steps."""
     sender: str
+    """The name of the component that sent the message."""
     to: str
+    """The name of the receiver."""
     message: Message
+    """The message itself, which is an instance of a class in `ftqmux.messages`."""
 
 
 class Delivered(Tagged):
-    """A copy of message number `n` has reached its receiver."""
+    """The record of a message that has reached its receiver.
+
+    A message that a faulty link has duplicated gets a record for each copy.
+    """
 
     n: int
+    """The number of the message, as in its `Sent` record."""
     t: int
+    """The time t at which the message arrived, in steps."""
 
 
 class Lost(Tagged):
-    """A copy of message number `n` will never arrive."""
+    """The record of a message, or of one copy of it, that will never arrive."""
 
     n: int
+    """The number of the message, as in its `Sent` record."""
     t: int
+    """The time t at which the message was lost, in steps."""
     why: str
     """The cause of the loss, in words."""
 
 
 class Woke(Tagged):
-    """The bus has delivered an event of its own: a start, an order, a timer or a thought.
-
-    An *order* is the message that gives the submitter jobs to hand in. A *thought* carries the
-    result of a component's task.
-    """
+    """The record of an event that the bus itself gave to a component, such as a `Timer`."""
 
     t: int
+    """The time t of the event, in steps."""
     to: str
+    """The name of the component."""
     message: Message
+    """The event, such as a `Start`, an `Order`, a `Timer` or a `Thought`."""
 
 
 class Note(Tagged):
-    """An incident, such as a fault, a death or a restart of a component."""
+    """The record of an incident, such as a fault, or the death or restart of a component."""
 
     t: int
+    """The time t of the incident, in steps."""
     component: str
+    """The name of the component that the incident concerns."""
     kind: str
+    """The kind of incident, such as `"fault"`, `"death"`, `"restart"` or `"refused"`."""
     text: str
+    """A description of what happened."""
 
 
 class Taken(Tagged):
-    """The bus has taken a client's jobs. It answers only once this is in the file."""
+    """The record of jobs that a client has submitted.
+
+    The bus answers the client only after this record is in the trace.
+    """
 
     t: int
+    """The time t at which the bus took the jobs, in steps."""
     jobs: list[Request]
+    """The jobs."""
     programs: dict[int, Program]
+    """The programs of these jobs, by key."""
     request: str = ""
-    """The id of the client's request, by which a repeat is known even after the run is resumed."""
+    """The id of the client's request, by which the bus recognizes a repeat of it."""
     checksum: int = 0
     """A checksum of the request's jobs as the client sent them."""
 

@@ -21,14 +21,16 @@ _MAX_TRACEBACKS = 3
 
 
 class RunError(RuntimeError):
-    """Raised when a run fails. Its `result` holds what had happened until then.
+    """The error that `run` and `run_async` raise when a run fails.
 
-    If a component has crashed, its traceback is a note of the error, so Python prints it too.
+    The error's text says why the run failed. If a component has crashed, Python prints that
+    component's traceback with the error.
     """
 
     def __init__(self, result: Result) -> None:
         super().__init__(result)
         self.result = result
+        """The partial result, which holds what happened until the run failed."""
         latest_first = list(dict.fromkeys(reversed(result.host.get("tracebacks", []))))
         for traceback in reversed(latest_first[:_MAX_TRACEBACKS]):
             self.add_note(f"\nA component crashed:\n{traceback.rstrip()}")
@@ -44,20 +46,34 @@ def run(
     out: str | PathLike[str] | None = None,
     in_process: bool = False,
 ) -> Result:
-    """Run a workload on the emulated machine, and return its result.
+    """Run a workload on the emulated machine, and wait for the run to end.
 
-    This is `run_async` on an event loop of its own. It works in a notebook too. If a component
-    crashed and the run went on after a restart, a warning goes to the `ftqmux` logger.
+    A component that crashes is restarted, and the run may then go on. In that case `run` logs a
+    warning to the `ftqmux` logger.
 
     Args:
         workload: A `Workload`, or anything that `load_workload` takes.
-        config: A TOML file, a `Config`, or a mapping such as `{"scheduler.kind": "milp"}`.
-        out: A new or empty folder to which the results are written. By default nothing is.
-        in_process: Run the five components as tasks in this process, and not as five processes.
+        config: The settings of the run, in any form that `load_config` takes. By default, every key
+            has its default value.
+        out: A new or empty folder for the files of the run. By default, no files are written.
+        in_process: Whether to run the five components inside your own process. By default, each
+            component gets a process of its own.
+
+    Returns:
+        The result of the run.
 
     Raises:
         InputError: The workload, the config or the folder is unusable. Nothing has started.
         RunError: The run has failed.
+
+    Example:
+        ```python
+        import ftqmux
+
+        jobs = [ftqmux.Shape(w=10, h=10, l=1000)] * 8  # four of these fit on the 20 x 20 chip
+        result = ftqmux.run(jobs, {"scheduler.latency": 0}, in_process=True)
+        print(result.summary.makespan, result.summary.speedup)  # 2000 4.0
+        ```
     """
     return run_blocking(partial(run_async, workload, config, out=out, in_process=in_process))
 
@@ -69,10 +85,24 @@ async def run_async(
     out: str | PathLike[str] | None = None,
     in_process: bool = False,
 ) -> Result:
-    """Run a workload on the caller's asyncio event loop, and return its result.
+    """Run a workload as `run` does, but on your own asyncio event loop.
 
-    The arguments and errors are those of `run`. Other tasks go on meanwhile. Cancelling the call
-    ends the run and its processes, and writes the partial result to `out`.
+    Your other tasks go on meanwhile. Cancelling the call ends the run and its processes, and writes
+    the partial result to `out`.
+
+    Args:
+        workload: A `Workload`, or anything that `load_workload` takes.
+        config: The settings of the run, in any form that `load_config` takes.
+        out: A new or empty folder for the files of the run. By default, no files are written.
+        in_process: Whether to run the five components as tasks on your event loop. By default, each
+            component gets a process of its own.
+
+    Returns:
+        The result of the run.
+
+    Raises:
+        InputError: The workload, the config or the folder is unusable. Nothing has started.
+        RunError: The run has failed.
     """
     checked, loaded = await to_thread.run_sync(
         lambda: (load_config(config), load_workload(workload)), abandon_on_cancel=True

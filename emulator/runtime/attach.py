@@ -20,24 +20,29 @@ async def attach(
     keys: str | PathLike[str] | None = None,
     extensions: Sequence[str] = (),
 ) -> None:
-    """Be the component `name` of a run that has left it out, and return when that run is over.
+    """Run your own component in this process, as a part of a run that was started elsewhere.
 
-    The socket, the heartbeats and the worker threads are taken care of. The run must list the
-    component in `bus.external`, as `--external NAME` does.
+    Start the run with `--external NAME`, or list the name in the config key `bus.external`. The run
+    then waits for your component in place of the built-in one. `attach` takes care of the socket,
+    the heartbeats and the worker threads. It returns when the run is over.
+
+    For a whole program that uses `attach`, see examples/async_preprocessor.py.
 
     Args:
-        name: One of `submitter`, `preprocessor`, `scheduler`, `qpu` and `defragmenter`.
-        core: A subclass of `Core`, or any function from the run's `Config` to a core. The function
-            and the core's `handle` may each be an `async def`.
-        endpoint: The bus's address, such as `ipc://runs/bus`, or the run's results folder.
-        keys: The folder of CURVE keys, if the bus requires them.
-        extensions: The extensions of the protocol that the core understands. By default it has
-            none, like a test's double.
+        name: The component that yours replaces.
+        core: Your subclass of `Core`. You may also pass a function that takes the run's `Config`
+            and returns a core. That function may be an `async def`.
+        endpoint: The address of the bus, such as `ipc://runs/bus`, or the folder of the run.
+        keys: The folder of keys that `ftqmux keys` has made, if the bus requires keys.
+        extensions: The names of the optional parts of the protocol that your core understands, such
+            as `["settings", "modules"]`. For the list, see docs/reference/protocol.md.
 
     Raises:
         InputError: An argument is unusable.
-        ConnectionError: The bus has refused the component, or has been silent for 30 seconds.
-        Exception: Whatever the core raises. The bus is told first, and records the crash.
+        ConnectionError: The bus has refused the component, has gone, or has been silent for 30
+            seconds.
+        Exception: Any error that your core raises. The run records the crash, and `attach` then
+            raises the same error.
     """
     if name not in COMPONENTS:
         raise InputError(f"{name!r} is not a component; they are {', '.join(COMPONENTS)}")

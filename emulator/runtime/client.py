@@ -42,15 +42,31 @@ _ENDS = ("done", "timed-out", "rejected", "cancelled")
 
 
 class Client:
-    """An async client of a machine that `ftqmux serve` keeps running. Use it with `async with`.
+    """A connection to a machine that `ftqmux serve` keeps running. Use it with `async with`.
 
-    A request that the machine declines raises `InputError`. A client that was given a folder
-    follows the machine when that is resumed, and repeats the request that it was waiting on.
+    A machine that has stopped can be started again with `ftqmux serve --resume`. If you gave the
+    client the machine's folder, the client then reconnects, and repeats any request that was not
+    answered.
 
     Args:
-        endpoint: The machine's address, such as `tcp://127.0.0.1:5555`, or its results folder.
-        keys: The folder of CURVE keys, if the machine requires them.
-        timeout: The seconds after which a request that has no answer raises `TimeoutError`.
+        endpoint: The machine's address, such as `tcp://127.0.0.1:5555`, or the machine's folder.
+        keys: The folder of keys that `ftqmux keys` has made, if the machine requires keys.
+        timeout: How many seconds to wait for the answer to each request.
+
+    Raises:
+        InputError: `endpoint` is neither an address nor the folder of a running machine, or the
+            keys cannot be read.
+
+    Example:
+        ```python
+        import ftqmux
+
+        async def run_one_job(folder):
+            async with ftqmux.Client(folder) as client:
+                ids = await client.submit(ftqmux.Shape(w=4, h=4, l=1000), user="physics")
+                [status] = await client.wait(ids)
+                return status.state
+        ```
     """
 
     def __init__(
@@ -61,9 +77,9 @@ class Client:
         timeout: float = 10.0,
     ) -> None:
         self.t = 0
-        """The machine's elapsed steps, as of its latest answer."""
+        """The machine's time t in steps, as of its latest answer."""
         self.step_us: float | None = None
-        """The length of the machine's step in microseconds, once it has answered."""
+        """The length of a step in microseconds, or None until the machine has first answered."""
         self._endpoint = resolve_endpoint(endpoint)
         is_folder = self._endpoint != fspath(endpoint)
         self._endpoint_file = Path(endpoint, ENDPOINT_FILE).absolute() if is_folder else None
@@ -89,10 +105,28 @@ class Client:
         limit: int | None = None,
         request: str | None = None,
     ) -> list[int]:
-        """Hand in jobs, whose arrivals count from now. Returns their ids.
+        """Submit jobs to the machine, without waiting for them to run.
 
-        `user`, `priority` and `limit` are set on all of them. After a `TimeoutError`, trying again
-        never doubles the jobs: from this client, or from another with the same `request` id.
+        After a `TimeoutError`, you cannot know whether the machine has taken the jobs. It is safe
+        to submit the same jobs again on the same client: the machine takes them only once. To try
+        again from another client, pass the same `request` id.
+
+        Args:
+            workload: A `Workload`, or anything that `load_workload` takes. The jobs' arrival times
+                count from now.
+            user: The owner of all of these jobs. By default, each job keeps its own.
+            priority: The priority of all of these jobs. By default, each job keeps its own.
+            limit: The steps of z after which each of these jobs is stopped as timed out. By
+                default, each job keeps its own limit.
+            request: An id for this submission, which may be any text. By default the client makes
+                up an id, and names it in a `TimeoutError`.
+
+        Returns:
+            The ids of the new jobs, in the order of the workload.
+
+        Raises:
+            InputError: An argument is unusable, or the machine has declined the jobs.
+            TimeoutError: The machine did not answer in time.
         """
         given = {"user": user, "priority": priority, "limit": limit}
         fields = {
@@ -122,17 +156,52 @@ class Client:
         return [job.id for job in taken.jobs]
 
     async def status(self, jobs: Sequence[int] | None = None) -> list[JobStatus]:
-        """Return the status of the jobs with these ids, or of all jobs."""
+        """Ask how jobs stand now.
+
+        Args:
+            jobs: The ids of the jobs. By default, all jobs of the machine.
+
+        Returns:
+            The status of each job.
+
+        Raises:
+            InputError: There is no job with one of the ids.
+            TimeoutError: The machine did not answer in time.
+        """
         status = await self._ask(AskStatus(uuid4().hex, None if jobs is None else _ids(jobs)))
         return [_with_public_state(job) for job in status.jobs]
 
     async def wait(self, jobs: Sequence[int]) -> list[JobStatus]:
-        """Return the jobs' status once each of them is done, timed out, rejected or cancelled."""
+        """Wait until each of these jobs is done, timed out, rejected or cancelled.
+
+        The client's `timeout` does not limit this wait, as long as the machine keeps answering.
+
+        Args:
+            jobs: The ids of the jobs.
+
+        Returns:
+            The final status of each job.
+
+        Raises:
+            InputError: There is no job with one of the ids.
+            TimeoutError: The machine did not answer in time.
+        """
         await self._until_ended(jobs)
         return await self.status(jobs)
 
     async def cancel(self, job: int) -> bool:
-        """Withdraw a job. Returns False if it had already started or been rejected."""
+        """Cancel a job that has not started yet.
+
+        Args:
+            job: The job's id.
+
+        Returns:
+            True if the job is cancelled. False if the job had already started or been rejected.
+
+        Raises:
+            InputError: There is no job with that id.
+            TimeoutError: The machine did not answer in time.
+        """
         # Asking again changes nothing, unless the machine was killed before it could act.
         while True:
             [status] = (await self._ask(CancelJob(uuid4().hex, _ids([job])[0]))).jobs
@@ -141,7 +210,14 @@ class Client:
             await anyio.sleep(_POLL_SECONDS)
 
     async def incidents(self) -> list[IncidentStatus]:
-        """Return the machine's incidents so far, such as deaths and restarts, oldest first."""
+        """Ask for the machine's incidents, such as the deaths and restarts of its components.
+
+        Returns:
+            All incidents so far, oldest first.
+
+        Raises:
+            TimeoutError: The machine did not answer in time.
+        """
         return (await self._ask(AskStatus(uuid4().hex, [], incidents=True))).incidents
 
     def _settle(self, request: str) -> None:

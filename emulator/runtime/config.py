@@ -32,14 +32,33 @@ _STEP_KEY = "micro_sec_per_cycle"
 
 
 def load_config(file: ConfigSource = None, overrides: Mapping[str, Any] | None = None) -> Config:
-    """Return a checked `Config`. Keys may be dotted, as in `{"scheduler.kind": "milp"}`.
+    """Build the settings of a run, and check them.
+
+    For all keys and their defaults, see docs/reference/config.md. In a mapping, a key may be dotted
+    or nested: `{"scheduler.kind": "milp"}` means `{"scheduler": {"kind": "milp"}}`.
+
+    The keys `scheduler.kind` and `magic.allocation` take a class of your own as well as a name.
+    `Policy` explains where such a class runs.
 
     Args:
-        file: A TOML file, a mapping or another `Config`. By default, all keys have their defaults.
-        overrides: Values that take the place of those in `file`.
+        file: The path of a TOML file, a mapping of keys to values, or another `Config`. A key that
+            is not given has its default value.
+        overrides: Keys and values that replace those of `file`.
+
+    Returns:
+        The checked config.
 
     Raises:
-        InputError: A key is unknown or has an unusable value. The message names the key.
+        InputError: The file cannot be read, a key is unknown, or a value is unusable. The error's
+            text names the file or the key.
+
+    Example:
+        ```python
+        import ftqmux
+
+        config = ftqmux.load_config({"size_x": 30}, {"scheduler.kind": "first-fit"})
+        print(config.size_x, config.size_y, config.scheduler.kind)  # 30 20 first-fit
+        ```
     """
     data: dict[str, Any] = {}
     where = ""

@@ -34,25 +34,29 @@ def size(
     workers: int | None = None,
     cluster: ClusterLike | None = None,
 ) -> list[Machine]:
-    """Return the machines that no other beats in both qubits and time, fewest qubits first.
+    """Find the machines that can run a workload, from the smallest to the fastest.
 
-    The search is over the chip's sides, the factory, its columns and the odd code distance. Each
-    machine has been emulated, ran every job, and kept each job within `errors.budget`.
+    The search varies the chip's width and height, the kind of factory, the number of columns of
+    factories, and the code distance. It returns the frontier: the machines that no other machine
+    beats in both physical qubits and time. Each of them has been emulated, has run every job, and
+    has kept each job's failure within `errors.budget`. See docs/topics/sizing.md.
 
     Args:
         workload: A `Workload`, or anything that `load_workload` takes.
-        config: All other keys, as `load_config` takes them. Unless they are set, `code_cycle` is
-            1 us and `scheduler.latency` is 0.
-        within: A duration such as "7d". Only the machines that finish by then are kept.
-        out: A new or empty folder for the table, a plot, and a config file for each machine.
-        workers: How many runs to perform at a time. The default is one per core.
-        cluster: A dask `Client`, a dask cluster or the address of a dask scheduler, as for `sweep`.
+        config: The settings that the search does not vary, in any form that `load_config` takes.
+            Unless you set them, `code_cycle` is 1 microsecond and `scheduler.latency` is 0.
+        within: A deadline, such as `"7d"` for seven days. Machines that take longer are left out.
+        out: A new or empty folder. It gets a table and a figure of the frontier, and a config file
+            for each machine. By default, no files are written.
+        workers: How many runs to perform at a time. The default is one for each CPU core.
+        cluster: A Dask cluster that is to perform the runs, in any form that `sweep` takes.
 
     Returns:
-        A dict for each machine, with `physical_qubits`, `seconds`, `distance`, `size_x`, `size_y`,
-        `columns`, `factory`, `factories`, `makespan`, `max_failure`, `sharing_gain` and `config`.
-        With that `config`, `ftqmux.run` repeats the run. If no machine will do, the list is empty,
-        and a warning says what stands in the way.
+        A dict for each machine, fewest qubits first. Its keys are `physical_qubits`, `seconds`,
+        `distance`, `size_x`, `size_y`, `columns`, `factory`, `factories`, `makespan`,
+        `max_failure`, `sharing_gain` and `config`. Pass that `config` to `run` to repeat the
+        machine's run. If no machine will do, the list is empty, and a warning in the `ftqmux`
+        logger says why.
 
     Raises:
         InputError: The workload, the config or another argument is unusable.

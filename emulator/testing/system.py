@@ -29,6 +29,12 @@ from ftqmux.protocols.settings.system import Fault
 _KINDS = {kind.__name__.lower(): kind for kinds in ROUTES.values() for kind in kinds}
 
 
+def _check_component(name: str) -> None:
+    """Raise `InputError` unless this is the name of a component."""
+    if name not in COMPONENTS:
+        raise InputError(f"{name!r} is not a component; they are {', '.join(COMPONENTS)}")
+
+
 class _Pattern:
     """Matches messages of a kind, such as "commit", with the given `sender`, `to` and fields."""
 
@@ -51,17 +57,21 @@ class _Pattern:
 
 @dataclass(eq=False)
 class Trap:
-    """Takes matching messages off their links, to hold or to drop them. `caught` lists them."""
+    """A rule that catches messages on their way. `System.hold` and `System.drop` return a trap."""
 
     _system: "System"
     _pattern: _Pattern
     _left: int | None
     _keeps: bool
     caught: list[Sent] = field(default_factory=list)
+    """The record of each message that the trap has caught so far."""
     _is_released: bool = False
 
     def release(self) -> None:
-        """Stop catching, and send on whatever is held."""
+        """Stop catching messages. Messages that were held now go on to their receivers.
+
+        Messages that were dropped stay lost.
+        """
         engine = self._system._session.engine
         for sent in self.caught if self._keeps else ():
             engine.forward(Event(sent.to, sent.sender, sent.message, sent.n), engine.world.t)
@@ -87,18 +97,58 @@ class Trap:
 
 
 class System:
-    """The five components and the bus, which move only while the test awaits one of its methods.
+    """A whole run under the control of a test: the five components and the bus.
 
-    Use it with `async with`, or through the `ftqmux_system` fixture.
+    Use it with `async with`, or through the `ftqmux_system` fixture. The run moves on only while
+    the test awaits `System.expect`, `System.advance` or `System.finish`.
+
+    Several methods pick out messages by a *pattern*, which is a `kind` and some keywords. The
+    `kind` is the name of a message's class in lower case. Each keyword gives a value that a field
+    of the message must have. The keywords `sender` and `to` name components. For example,
+    `system.sent("commit", round=2)` finds the commit of round 2, and
+    `system.drop("ack", sender="scheduler")` loses the scheduler's acknowledgements.
+
+    A test double is a `Core` of your own that replaces one of the built-in components. Its messages
+    and timers are checked like those of a component in another process, except that they may hold
+    numpy's numbers. A malformed message reaches nobody, and is logged as an incident of the double.
+    A double gets none of the protocol's optional extensions. See docs/reference/protocol.md.
 
     Args:
         workload: A `Workload`, or anything that `load_workload` takes.
-        config: Anything that `load_config` takes.
-        in_process: Run the components as tasks in this process, and not as five processes.
-        doubles: Replacements for components, by name. Each is a `Core` class, or any function
-            from the config to a core. A double always runs in this process. A malformed message
-            of a double is refused, as it would be on the socket.
-        timeout: The seconds of wall time after which a wait fails the test.
+        config: The settings of the run, in any form that `load_config` takes.
+        in_process: Whether to run the five components inside the test's process. If False, each
+            component gets a process of its own.
+        doubles: The test doubles, by the name of the component that each replaces, as in
+            `{"defragmenter": MyCore}`. A value is a subclass of `Core`, or a function that takes
+            the config and returns a core. A double always runs in the test's process.
+        timeout: The seconds of wall time that each wait may take. A longer wait raises
+            `AssertionError`. The error's text says which component owes a reply, is still thinking
+            or has not attached. It also says which round is open, and which messages the test
+            holds.
+
+    Raises:
+        InputError: The workload or the config is unusable, or a key of `doubles` is not the name of
+            a component.
+
+    Example:
+        ```python
+        import asyncio
+
+        import ftqmux
+        from ftqmux.testing import System
+
+        async def main():
+            async with System(ftqmux.Shape(4, 4, 1000)) as system:
+                trap = system.hold("commit")
+                await system.expect("commit")
+                await system.advance(10_000)
+                print(system.stalled)  # True
+                trap.release()
+                result = await system.finish(check=True)
+            print(result.summary.done)  # 1
+
+        asyncio.run(main())
+        ```
     """
 
     def __init__(
@@ -110,15 +160,18 @@ class System:
         doubles: Mapping[str, Builder] | None = None,
         timeout: float = 120.0,
     ) -> None:
-        for name in (doubles or {}).keys() - set(COMPONENTS):
-            raise InputError(f"{name!r} is not a component; they are {', '.join(COMPONENTS)}")
+        for name in doubles or {}:
+            _check_component(name)
         loaded_config = load_config(config)
         checked_doubles = {
             name: checked(name, builder, lambda: self._session.world)
             for name, builder in (doubles or {}).items()
         }
         self.trace: list[Record] = []
-        """Every record so far, as in a trace file."""
+        """Every record of the run's trace so far, in order.
+
+        Each record is a `Sent`, `Delivered`, `Lost`, `Woke`, `Note` or `Taken`.
+        """
         self._session: Session = Session(
             load_workload(workload), loaded_config, in_process=in_process, doubles=checked_doubles
         )
@@ -164,56 +217,121 @@ class System:
 
     @property
     def t(self) -> int:
-        """Elapsed steps."""
+        """The time t that the run has reached, in steps."""
         return self._session.world.t
 
     @property
     def z(self) -> int:
-        """The program counter: `t` less all stalls so far."""
+        """The z that the chip has reached, which is `t` minus all stalls so far."""
         return self._tracker.read(self.t)[0]
 
     @property
     def stalled(self) -> bool:
-        """Whether the chip is waiting now, for a round, a relocation or a pause."""
+        """Whether the chip is stalled now, for a round, a relocation or a pause."""
         return self._tracker.read(self.t)[1]
 
     @property
     def endpoint(self) -> str:
-        """Where a component that `bus.external` leaves out connects."""
+        """The address to which you `attach` a component that the config lists in `bus.external`.
+
+        Asking for it raises `InputError` if the whole system runs in the test's process.
+        """
         if self._session.bus is None:
             raise InputError("this system has no socket: all of it runs in-process")
         return self._session.bus.router.local_endpoint
 
     @property
     def pids(self) -> dict[str, int]:
-        """The process id of each component that has a process of its own."""
+        """By name, the process id of each component that has a process of its own."""
         return dict(self._session.bus.launcher.pids) if self._session.bus else {}
 
     def hold(self, kind: str, *, times: int | None = None, **fields: Any) -> Trap:
-        """Keep such messages, or the next `times` of them, until the trap is released."""
+        """From now on, hold back the messages that match a pattern, until `Trap.release`.
+
+        Args:
+            kind: The kind of message, such as `"commit"`.
+            times: How many messages to hold. By default, all that match.
+            **fields: The rest of the pattern, such as `round=2` or `sender="qpu"`.
+
+        Returns:
+            The trap that holds the messages.
+
+        Raises:
+            InputError: There is no such kind of message, or it has no such field.
+        """
         self._traps.append(Trap(self, _Pattern(kind, fields), times, True))
         return self._traps[-1]
 
     def drop(self, kind: str, *, times: int | None = None, **fields: Any) -> Trap:
-        """Lose such messages, or the next `times` of them, until the trap is released."""
+        """From now on, lose the messages that match a pattern, until `Trap.release`.
+
+        Args:
+            kind: The kind of message, such as `"commit"`.
+            times: How many messages to lose. By default, all that match.
+            **fields: The rest of the pattern, such as `round=2` or `sender="qpu"`.
+
+        Returns:
+            The trap that drops the messages.
+
+        Raises:
+            InputError: There is no such kind of message, or it has no such field.
+        """
         self._traps.append(Trap(self, _Pattern(kind, fields), times, False))
         return self._traps[-1]
 
     def kill(self, component: Component) -> None:
-        """Kill a component now. It is restarted as the config says."""
+        """Kill a component now. It is restarted as the config's `supervision` keys say.
+
+        Args:
+            component: The name of the component.
+
+        Raises:
+            InputError: There is no component of that name.
+        """
+        _check_component(component)
         self._session.engine.faults.strike(Fault("kill", component, at=0))
 
     def cancel(self, job: int) -> None:
-        """Ask now for a job to be withdrawn, as a client would."""
+        """Ask now for a job to be cancelled, as a client would. A job that has started runs on.
+
+        Args:
+            job: The job's id.
+        """
         self._session.engine.order(Cancel(job))
 
     def sent(self, kind: str, **fields: Any) -> list[Sent]:
-        """Return the matching messages that were sent so far, whether or not they arrived."""
+        """Look up the messages that were sent so far and match a pattern.
+
+        Args:
+            kind: The kind of message, such as `"commit"`.
+            **fields: The rest of the pattern, such as `round=2` or `sender="qpu"`.
+
+        Returns:
+            The record of each such message, oldest first, whether or not the message arrived.
+
+        Raises:
+            InputError: There is no such kind of message, or it has no such field.
+        """
         matches = _Pattern(kind, fields)
         return [record for record in self.trace if isinstance(record, Sent) and matches(record)]
 
     async def expect(self, kind: str, **fields: Any) -> Sent:
-        """Run until such a message is sent, after the one that was last expected."""
+        """Let the run go on until a message that matches a pattern is sent.
+
+        The search begins after the message that the previous call of `expect` returned. If a
+        matching message has already been sent since then, `expect` returns at once.
+
+        Args:
+            kind: The kind of message, such as `"commit"`.
+            **fields: The rest of the pattern, such as `round=2` or `sender="qpu"`.
+
+        Returns:
+            The record of the message.
+
+        Raises:
+            AssertionError: The run ended without such a message, or the wait has timed out.
+            InputError: There is no such kind of message, or it has no such field.
+        """
         __tracebackhide__ = True
         matches = _Pattern(kind, fields)
 
@@ -231,7 +349,14 @@ class System:
         return record
 
     async def advance(self, steps: int) -> None:
-        """Run for this many steps of elapsed time, or to the end of the run."""
+        """Let the run go on for some time, or until it ends if that is sooner.
+
+        Args:
+            steps: The steps by which the time t is to advance.
+
+        Raises:
+            AssertionError: The wait has timed out.
+        """
         __tracebackhide__ = True
         session, passed = self._session, []
         await self._until(lambda: session.has_begun or session.is_over, "the start")
@@ -239,16 +364,30 @@ class System:
         await self._until(lambda: bool(passed) or session.is_over, f"{steps} steps to pass")
 
     async def finish(self, *, check: bool | None = None) -> Result:
-        """Run to the end, verify the schedule unless the run has failed, and return the result.
+        """Let the run go on to its end, and check it.
+
+        Unless the run has failed, its result is always checked as by `verify`. In addition,
+        `finish` looks for these kinds of trouble:
+
+        - The run has failed, or has left jobs unfinished.
+        - A component has crashed or died. This does not count if `System.kill` or a fault in the
+          config killed or froze the component.
+        - The bus has refused a message, or the QPU has refused a relocation or an invalid commit.
+        - The QPU has refused a round with the reason `round-closed`. This does not count if a fault
+          struck the scheduler or the QPU in that round. Nor does it count if one of the round's
+          requests or grants was held, lost, repeated, overtaken, or delayed by a quarter of the
+          lease.
 
         Args:
-            check: What to do if the run has failed or left jobs unfinished, or had a crash or a
-                refused message that the test did not order. True raises an error, False does
-                nothing, and by default there is a warning.
+            check: What to do about such trouble. True raises an error, and False ignores the
+                trouble. By default, `finish` gives a warning.
+
+        Returns:
+            The result of the run.
 
         Raises:
-            AssertionError: The wait has timed out, the schedule is not valid, or `check` is True
-                and something went wrong. The text has the cause, and the traceback of a crash.
+            AssertionError: The wait has timed out, the result is not valid, or `check` is True and
+                there was trouble. The error's text has the cause, and the traceback of any crash.
         """
         __tracebackhide__ = True
         world = self._session.world

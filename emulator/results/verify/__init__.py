@@ -62,13 +62,19 @@ _CHECKS = (
 
 
 def verify(folder: Result | str | PathLike[str]) -> list[str]:
-    """Return all that is wrong with a run, as a list of sentences. A valid run gives [].
+    """Check that a run kept all rules of the machine, and that its metrics are right.
+
+    The check shares no code with the QPU or the schedulers. For what is checked, see
+    docs/reference/files.md.
 
     Args:
         folder: A result from `run` or `read_result`, or the folder of a run.
 
+    Returns:
+        A sentence for each problem. The list is empty if the run is valid.
+
     Raises:
-        InputError: If the result, its workload or its config cannot be read.
+        InputError: The result, its workload or its config cannot be read.
     """
     result = folder if isinstance(folder, Result) else read_result(folder)
     return verify_result(result, result.source.workload, result.source.config)
