@@ -8,10 +8,10 @@ import posixpath
 import re
 from pathlib import Path
 
-from scripts.manual import commands, config
+from scripts.manual import api, commands, config
 
 ROOT = Path(__file__).parents[2]
-GENERATORS = (commands, config)
+GENERATORS = (api, commands, config)
 NOTICE = (
     "<!-- This page is generated from the code. Do not edit it."
     " Edit the docstrings or help texts, and run `python -m scripts.manual`. -->"
