@@ -13,7 +13,9 @@ A **run** has these fields, which page/run.js turns into objects:
 
 - `status`, `error`, `scheduler`, `step_us`, `chip`, `summary` and `users` are those of the
   `Result`. `name`, `end`, `shortfall` and `settings` are those of the `StoredRun`.
-- `headline` has a name, a value and a detail for each tile at the top, and `notes` has warnings.
+- `headline` has a name, a value and a detail for each line of the summary. `notes` has warnings.
+- `coloured_users` lists the users who have a colour of their own, in the order of the palette. It
+  is the same for all runs of a page.
 - `default_time`, `default_span` and `default_round` say what to show first.
 - `jobs` is a table of the `JobResult` fields in `_JOB_COLUMNS` and the four chances of failure. It
   also has `wait`, `length`, the number of `segments`, and under ordered execution the planned start
@@ -23,8 +25,9 @@ A **run** has these fields, which page/run.js turns into objects:
   `transmissions` is a table of `traffic.Transmission`, in the order of sending.
 - `curves` has the curves `utilization`, `waiting` and `unplaced`, from `series`.
 - `magic` is null on a chip without factories. Otherwise it has the fields of the result's `Magic`,
-  the `curves` `demand`, `drawn` and `stock`, and `shares`, a list of `[user, curve]`. The curves
-  are sums over all modules.
+  the `curves` `demand`, `drawn` and `stock`, and `shares`. A share has a `user`, a `label` and a
+  `curve`, and its user is null if it stands for all without a colour. The curves are sums over all
+  modules.
 - `modules` is null on a chip of one module. Otherwise it has the `count` of modules, each seam's
   `rate`, and the y of each seam in `seam_ys`. `links` has a *load* for each seam, and `factories`
   one for each module if there are factories. A load has the curves of `supply_series.SupplyLoad`.
@@ -47,6 +50,7 @@ A `shortfall` is a phrase such as "rejected 4 of 12 jobs", or "" if all jobs wer
 *key* is a setting that it lists, and a *level* is one of the key's values.
 """
 
+from collections import Counter
 from collections.abc import Iterable, Sequence
 from dataclasses import asdict
 from operator import attrgetter
@@ -86,6 +90,8 @@ MAX_BOXES = 300_000
 MAX_TRANSMISSIONS = 150_000
 MAX_POINTS = 100_000
 """The limits on a page's boxes, messages and points of a curve. Its runs share them equally."""
+_COLOURED_USERS = 8
+"""How many colours the palette `groups` in page/theme.css has."""
 _MAX_EXACT_INTEGER = 2**53
 """JavaScript rounds integers above this one, so they are sent as text."""
 _JOB_COLUMNS = (
@@ -105,8 +111,9 @@ def page_payload(
         metrics_of(msgspec.structs.asdict(result.summary) | restart_figures(result.incidents))
         for result in (run.result for run in source)
     ]
+    users = _coloured_users(source)
     return {
-        "runs": [_run(run, run_count=len(source)) for run in source],
+        "runs": [_run(run, users, run_count=len(source)) for run in source],
         "comparison": {
             "metrics": METRIC_LABELS,
             "counts": COUNT_METRICS,
@@ -156,7 +163,16 @@ def _sweep(sweep: StoredSweep, options: QueryOptions) -> dict[str, Any]:
     }
 
 
-def _run(run: StoredRun, *, run_count: int) -> dict[str, Any]:
+def _coloured_users(runs: list[StoredRun]) -> list[str]:
+    """Return the users whose jobs held most of the chip over all runs, in order of their names."""
+    patch_steps: Counter[str] = Counter()
+    for run in runs:
+        patch_steps.update({user.user: user.patch_steps for user in run.result.users})
+        patch_steps.update({job.user: 0 for job in run.result.jobs})
+    return sorted(user for user, _ in patch_steps.most_common(_COLOURED_USERS))
+
+
+def _run(run: StoredRun, coloured_users: list[str], *, run_count: int) -> dict[str, Any]:
     """Return the data of one run, cut down to its share of a page of `run_count` runs."""
     result, end = run.result, run.end
     drawn = simplify(run.boxes, result, MAX_BOXES // run_count)
@@ -184,7 +200,8 @@ def _run(run: StoredRun, *, run_count: int) -> dict[str, Any]:
         "settings": run.settings(),
         "jobs": _jobs(result),
         "users": result.users,
-        "magic": _magic(run, MAX_POINTS // run_count // 8),
+        "coloured_users": coloured_users,
+        "magic": _magic(run, coloured_users, MAX_POINTS // run_count // 8),
         "modules": _modules(run, MAX_POINTS // run_count),
         "boxes": _boxes(drawn.boxes),
         "rounds": _columns(result.rounds, RoundRecord.__struct_fields__),
@@ -207,16 +224,16 @@ def _notes(run: StoredRun, drawn: SimplifiedBoxes) -> list[str]:
     if run.result.partial and run.folder and not (run.folder / RESULT_FILE).exists():
         notes.append("It was killed, or is still going on. This is what its trace holds so far.")
     if run.traffic.problem:
-        notes.append(f"{run.traffic.problem}, so the protocol view lacks messages.")
+        notes.append(f"{run.traffic.problem}, so the view of the rounds lacks messages.")
     if drawn.simplified:
         notes.append(
-            f"There are too many boxes to draw, so enclosing slabs, which may overlap, stand for "
-            f"{counted(drawn.simplified, 'job')}. All figures come from the exact shapes."
+            f"There are too many boxes to draw. The shapes of {counted(drawn.simplified, 'job')} "
+            "are simplified, and may seem to overlap. All metrics come from the exact shapes."
         )
     if any(job.status == "unfinished" and job.start is not None for job in run.result.jobs):
         notes.append("Jobs that were still running at the end do not count toward utilization.")
     if len(run.stalls) > len(run.result.stalls):
-        notes.append("The run ended in a stall, which the views show and the figures do not count.")
+        notes.append("The run ended in a stall, which the views show and the metrics do not count.")
     if run.end > _MAX_EXACT_INTEGER:
         notes.append("Times past 2^53 steps are drawn to within 8 steps. The job table is exact.")
     return notes
@@ -231,11 +248,11 @@ def _thinned(transmissions: list[Transmission], limit: int) -> tuple[list[Transm
         return transmissions, []
     of_rounds = [transmission for transmission in transmissions if transmission.round is not None]
     until = (
-        f", and after t = {of_rounds[limit].sent:,} only their main three"
+        f", and after t = {of_rounds[limit].sent:,} only the main three of each"
         if len(of_rounds) > limit
         else ""
     )
-    note = f"Of {len(transmissions):,} messages, the protocol view shows those of rounds{until}."
+    note = f"Of {len(transmissions):,} messages, the page shows only those of rounds{until}."
     return of_rounds[:limit], [note]
 
 
@@ -262,11 +279,11 @@ def _jobs(result: Result) -> dict[str, list[Any]]:
     }
 
 
-def _magic(run: StoredRun, points: int) -> dict[str, Any] | None:
-    """Return the factories' figures and curves of about `points` points, or None if none exist."""
+def _magic(run: StoredRun, users: list[str], points: int) -> dict[str, Any] | None:
+    """Return the factories' fields and curves of about `points` points, or None if none exist."""
     if (magic := run.result.magic) is None:
         return None
-    flows = magic_series_of(magic, run.stalls, run.end, run.module_count)
+    flows = magic_series_of(magic, run.stalls, run.end, run.module_count, named=users)
 
     def curve(steps: series.StepFunction) -> dict[str, list[Any]]:
         return _curve(steps.downsampled(points, run.end), digits=9)
@@ -274,7 +291,11 @@ def _magic(run: StoredRun, points: int) -> dict[str, Any] | None:
     return msgspec.structs.asdict(magic) | {
         "flows": None,
         "curves": {name: curve(getattr(flows, name)) for name in ("demand", "drawn", "stock")},
-        "shares": [(name, curve(steps)) for name, steps in flows.shares],
+        "shares": [
+            {"user": user, "label": label, "curve": curve(steps)}
+            for (label, steps), user in zip(flows.shares, [*users, None], strict=False)
+            if steps.value.any()
+        ],
     }
 
 

@@ -37,7 +37,7 @@ class MagicSeries:
     stock: StepFunction
     """How many states are in store."""
     shares: list[tuple[str, StepFunction]]
-    """The name and rate of each of the users who drew most, and then of all others together."""
+    """The name and rate of each named user, and then of all others together."""
 
 
 @dataclass(frozen=True)
@@ -57,22 +57,27 @@ def user_name(user: str) -> str:
     return user or "(no user)"
 
 
-def magic_series_of(magic: Magic, stalls: list[Stall], end: int, modules: int = 1) -> MagicSeries:
-    """Add up the flow records of so many modules, as curves over elapsed time from 0 to `end`."""
+def magic_series_of(
+    magic: Magic, stalls: list[Stall], end: int, modules: int = 1, named: list[str] | None = None
+) -> MagicSeries:
+    """Add up the flow records of so many modules, as curves over elapsed time from 0 to `end`.
+
+    `named` lists the users who get a curve of their own. By default they are those who drew most.
+    """
     supplies = _supplies(magic.flows, modules, magic.supply / modules, stalls)
     drawn = _sum([supply.drawn for supply in supplies])
     totals: Counter[str] = Counter()
     for supply in supplies:
         for flow, steps in zip(supply.flows, np.diff(supply.times[1:], append=end), strict=True):
             totals.update({user: rate * steps for user, rate in flow.shares.items()})
-    named = [user for user, _ in totals.most_common(_NAMED_USERS)]
+    if named is None:
+        named = sorted(user for user, _ in totals.most_common(_NAMED_USERS))
     shares = [
-        (user_name(user), _sum([supply.drawn_by(user) for supply in supplies]))
-        for user in sorted(named)
+        (user_name(user), _sum([supply.drawn_by(user) for supply in supplies])) for user in named
     ]
-    if len(totals) > len(named):
+    if others := totals.keys() - named:
         rest = drawn.value - sum(steps.value for _, steps in shares)
-        shares.append((f"{len(totals) - len(named):,} more", StepFunction(drawn.t, rest.clip(0))))
+        shares.append((f"{len(others):,} more", StepFunction(drawn.t, rest.clip(0))))
     demand = _sum([supply.demand for supply in supplies])
     stock = _sum([supply.stock(magic.stock, end) for supply in supplies])
     return MagicSeries(demand, drawn, stock, shares)

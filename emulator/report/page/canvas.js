@@ -16,13 +16,14 @@ const COLOURS = [
   "pause",
   "magic",
   "seam",
+  "others",
 ];
 
 export const FONT = "12px system-ui, sans-serif";
 export const BOLD = "600 12px system-ui, sans-serif";
 /** The colour of text and outlines on a job. Jobs have light colours in both schemes. */
 export const INK_ON_JOB = "#1b2029";
-/** The current colours, by their names in theme.css. `series` and `jobs` are arrays. */
+/** The current colours, by their names in theme.css. The palettes are arrays. */
 export const theme = {};
 
 /** Copies the colours of the current scheme from the style sheet into `theme`. */
@@ -30,16 +31,10 @@ function readTheme() {
   const style = getComputedStyle(document.documentElement);
   const value = (name) => style.getPropertyValue(`--${name}`).trim();
   for (const name of COLOURS) theme[name] = value(name);
-  theme.series = value("series").split(/\s+/);
-  theme.jobs = value("jobs").split(/\s+/);
+  for (const name of ["series", "jobs", "groups"]) theme[name] = value(name).split(/\s+/);
 }
 readTheme();
 dark.addEventListener("change", readTheme);
-
-/** Returns a job's colour, which is the same in every view. */
-export function jobColour(job) {
-  return theme.jobs[job.index % theme.jobs.length];
-}
 
 /** Returns "late", "relocation" or "pause" for a stall. A pause may have any text as its cause. */
 export function stallKind({ cause }) {

@@ -3,7 +3,7 @@
 // axes.js.
 
 import { axes, within } from "./axes.js";
-import { INK_ON_JOB, jobColour, managedCanvas, stallColour, stallKind, theme } from "./canvas.js";
+import { INK_ON_JOB, managedCanvas, stallColour, stallKind, theme } from "./canvas.js";
 import { valueAt } from "./curves.js";
 import { button, byId, element, tooltip } from "./dom.js";
 import { arrow, fillRect, hatch, line, rectOutline, text, truncated, widthOf } from "./draw.js";
@@ -13,16 +13,24 @@ import { jobTitle, jobTooltip } from "./run.js";
 
 /** How many running jobs get a button below the chip. */
 const MAX_JOB_BUTTONS = 100;
+/** A chip that is this many times as wide as it is high gets the whole width of the page. */
+const WIDE_CHIP_RATIO = 3;
+/** A name that must be cut to fewer characters than this is left out. */
+const MIN_NAME_CHARACTERS = 4;
 
 /** Sets up the view. A click on a job selects it. */
 export function showChip(run, selection) {
   const canvas = byId("chip");
+  const ratio = run.chip.width / run.chip.height;
+  byId("schedule").classList.toggle("wide-chip", ratio >= WIDE_CHIP_RATIO);
+  canvas.style.setProperty("--chip-ratio", ratio);
+  byId("factory-key").hidden = !run.magic;
   let [frame, snapshot] = [null, snapshotAt(run, 0)];
   const redraw = managedCanvas(canvas, (ctx, width, height) => {
     frame = drawEmptyChip(ctx, width, height, run.chip);
     if (run.magic) drawFactories(ctx, frame, run);
     canvas.dataset.frame = JSON.stringify(frame);
-    drawSnapshot(ctx, frame, snapshot, selection.job, run.modules?.seam_ys ?? []);
+    drawSnapshot(ctx, frame, snapshot, selection, run.modules?.seam_ys ?? []);
   });
   const jobAt = (px, py) => {
     if (!within(frame, px, py)) return null;
@@ -31,7 +39,7 @@ export function showChip(run, selection) {
     return snapshot.running.findLast((entry) => entry.rects.some(covers))?.job ?? null;
   };
   canvas.onclick = (event) => selection.chooseJob(jobAt(event.offsetX, event.offsetY));
-  tooltip(canvas, (x, y) => jobAt(x, y) && jobTooltip(jobAt(x, y)));
+  tooltip(canvas, (x, y) => jobAt(x, y) && jobTooltip(run, jobAt(x, y)));
 
   // The buttons are rebuilt only when the running jobs or the selected one change.
   let buttons = null;
@@ -42,6 +50,10 @@ export function showChip(run, selection) {
     const wanted = `${snapshot.running.map((entry) => entry.job.id)} ${selection.job?.id}`;
     if (buttons !== wanted) listRunning(snapshot.running, selection);
     buttons = wanted;
+  });
+  selection.on(["colour"], () => {
+    redraw();
+    listRunning(snapshot.running, selection);
   });
 }
 
@@ -108,23 +120,14 @@ function drawEmptyChip(ctx, width, height, chip) {
       theme.grid,
     );
   }
+  line(ctx, rectOutline(left, top, across, down), theme.faint);
   return frame;
 }
 
-/** Tints and labels the columns that the magic-state factories occupy. */
+/** Tints the columns that the magic-state factories occupy, which are at least two pixels wide. */
 function drawFactories(ctx, { x, top, right, bottom }, { chip, magic }) {
-  const left = x(chip.width - magic.columns);
+  const left = Math.min(right - 2, x(chip.width - magic.columns));
   fillRect(ctx, left, top, right - left, bottom - top, theme.magic, 0.25);
-  ctx.save();
-  ctx.translate((left + right) / 2, (top + bottom) / 2);
-  ctx.rotate(-Math.PI / 2);
-  const words = truncated(
-    ctx,
-    `factories: ${formatInteger(magic.factories)} × ${magic.factory}`,
-    bottom - top,
-  );
-  if (right - left >= 12) text(ctx, words, 0, 0, { colour: theme.ink });
-  ctx.restore();
 }
 
 /** Draws a dashed line along each seam, over the jobs. It is numbered if there is room. */
@@ -135,16 +138,18 @@ function drawSeams(ctx, { left, right, bottom, y }, seamYs) {
     const ends = [left, right + 5].map((x) => [x, y(seamY)]);
     line(ctx, ends, theme.card, 2 * width);
     line(ctx, ends, theme.seam, width, [6, 4]);
+    const label = ctx.canvas.clientWidth - right >= 64 ? `seam ${seam}` : String(seam);
     if (moduleHeight >= 14)
-      text(ctx, String(seam), right + 7, y(seamY), { colour: theme.seam, align: "left" });
+      text(ctx, label, right + 7, y(seamY), { colour: theme.seam, align: "left" });
   });
 }
 
 /**
  * Draws the jobs of a snapshot, the seams, any relocation, and a border if the chip is stalled. The
- * `chosen` job gets a thick outline, or a dashed one at its first place if it is not running.
+ * selected job gets a thick outline, or a dashed one at its first place if it is not running.
  */
-function drawSnapshot(ctx, frame, { stall, running, regions }, chosen, seamYs) {
+function drawSnapshot(ctx, frame, { stall, running, regions }, selection, seamYs) {
+  const { job: chosen, colouring } = selection;
   const pixels = (r) => {
     const [x, y] = [Math.round(frame.x(r.x)), Math.round(frame.y(r.y + r.h))];
     const [right, bottom] = [Math.round(frame.x(r.x + r.w)), Math.round(frame.y(r.y))];
@@ -154,7 +159,7 @@ function drawSnapshot(ctx, frame, { stall, running, regions }, chosen, seamYs) {
   // Filling after stroking leaves one outline around all of a job's boxes.
   const drawJob = ({ job, rects }, outline, width) => {
     for (const rect of rects) line(ctx, rectOutline(...pixels(rect)), outline, width);
-    for (const rect of rects) fillRect(ctx, ...pixels(rect), jobColour(job));
+    for (const rect of rects) fillRect(ctx, ...pixels(rect), colouring.ofJob(job));
   };
   for (const entry of running) drawJob(entry, INK_ON_JOB, 2);
   const marked = running.find((entry) => entry.job === chosen);
@@ -173,7 +178,9 @@ function drawSnapshot(ctx, frame, { stall, running, regions }, chosen, seamYs) {
     const main = areas.indexOf(largest(areas));
     if (main < 0) continue;
     if (move && regions.length) drawMove(ctx, frame, held[main], move);
-    drawName(ctx, job, ...pixels(rects[main]), move && regions.length);
+    // The user's name tells the groups apart without the help of colour.
+    const name = colouring.field === "user" ? job.user : job.name;
+    drawName(ctx, String(job.id), name, ...pixels(rects[main]), move && regions.length);
   }
   const edge = rectOutline(
     frame.left,
@@ -198,13 +205,13 @@ function drawMove(ctx, frame, box, { dx, dy }) {
 }
 
 /**
- * Writes a job's id and name in a rectangle of pixels, as far as they fit. With `aside`, only the
+ * Writes a job's id and a name in a rectangle of pixels, as far as they fit. With `aside`, only the
  * id is written, at the top and clear of the arrow of a move.
  */
-function drawName(ctx, job, x, y, width, height, aside) {
-  const id = String(job.id);
+function drawName(ctx, id, fullName, x, y, width, height, aside) {
   if (height < 14 || widthOf(ctx, id) * 1.15 > width - 2) return;
-  const name = height > 34 && !aside ? truncated(ctx, job.name, width - 8) : "";
+  const cut = height > 34 && !aside ? truncated(ctx, fullName, width - 8) : "";
+  const name = cut === fullName || cut.length > MIN_NAME_CHARACTERS ? cut : "";
   const middle = aside ? y + Math.min(10, height / 2) : y + height / 2 - (name ? 7 : 0);
   text(ctx, id, x + width / 2, middle, { colour: INK_ON_JOB, bold: true });
   if (name) text(ctx, name, x + width / 2, middle + 15, { colour: INK_ON_JOB });
@@ -222,11 +229,14 @@ function showStatus(run, t, { z, stall, running }) {
   if (!running.length) words = "No job is running.";
   if (run.magic && running.length) {
     const demand = formatNumber(valueAt(run.magic.curves.demand, t));
-    words += ` They want ${demand} magic states a step, and the factories make ${formatNumber(run.magic.supply)}.`;
+    words += ` They want ${demand} magic states per step, and the factories make ${formatNumber(run.magic.supply)}.`;
   }
   const loads = run.modules?.links.map((link) => `${Math.round(100 * valueAt(link.drawn, t))}%`);
   if (loads && running.length)
-    words += ` The load of the links, from seam 0 on, is ${listed(loads)}.`;
+    words += ` Links in use: ${listed(
+      loads.map((load, seam) => `${load} at seam ${seam}`),
+      4,
+    )}.`;
   if (stall) {
     const moved = running.filter((entry) => entry.move).map((entry) => `job ${entry.job.id}`);
     const why = {
@@ -245,7 +255,7 @@ function listRunning(running, selection) {
   const buttons = running.slice(0, MAX_JOB_BUTTONS).map(({ job }) => {
     const jobButton = button(String(job.id), () => selection.chooseJob(job));
     Object.assign(jobButton, { title: jobTitle(job), ariaPressed: job === selection.job });
-    jobButton.style.background = jobColour(job);
+    jobButton.style.background = selection.colouring.ofJob(job);
     return jobButton;
   });
   const more = running.length - buttons.length;

@@ -17,6 +17,18 @@ export function button(text, onclick, className = "") {
   return element("button", { type: "button", className, onclick }, text);
 }
 
+/** Puts a square of a colour before an element's text, and returns the element. */
+export function withSwatch(node, colour) {
+  node.classList.add("key");
+  node.style.setProperty("--key", colour);
+  return node;
+}
+
+/** Returns an entry for a legend. A long name is cut short, and its tooltip has all of it. */
+export function colourKey(name, colour) {
+  return withSwatch(element("span", { className: "named", title: name }, name), colour);
+}
+
 /** Fills the element `id` with a fresh copy of the template `<id>-template`, and returns it. */
 export function mount(id) {
   byId(id).replaceChildren(byId(`${id}-template`).content.cloneNode(true));

@@ -1,5 +1,5 @@
-// Describes in words what happened to the selected job, or in a round. The page shows a job's
-// history as its "story". `run` and `selection` are explained in run.js and selection.js.
+// Describes in words what happened to the selected job, or in a round. `run` and `selection` are
+// explained in run.js and selection.js.
 //
 // A history is a list of events. An event has its `words`, and may have a time `t` to jump to, that
 // time as exact text in `when`, and the ids of `jobs` to link to.
@@ -16,7 +16,6 @@ const MAX_LINKS = 8;
 
 /** Returns a paragraph about a round: its announcement, its outcome, and whether it was late. */
 export function describeRound(run, round) {
-  const exactText = (column) => run.exactText("rounds", round, column);
   // The steps that the round spent in the scheduler, in the defragmenter and on the links.
   const parts = Object.entries({
     thinking: round.thinking,
@@ -37,8 +36,8 @@ export function describeRound(run, round) {
   }[round.status];
   const timing = round.stall
     ? `The chip stalled for ${run.formatSteps(round.stall)}.`
-    : `It had ${counted(round.slack, "step")} to spare.`;
-  return `Round ${round.id} was announced at t = ${exactText("announced")}, with schedule point z = ${exactText("schedule_point")}. ${ending} ${timing}`;
+    : `It had ${round.slack ? run.formatSteps(round.slack) : "no time"} to spare.`;
+  return `Round ${round.id} was announced at t = ${run.exactTime("rounds", round, "announced")}, with schedule point z = ${run.exactText("rounds", round, "schedule_point")}. ${ending} ${timing}`;
 }
 
 /** Sets up the section that lists the selected job's history. */
@@ -49,7 +48,7 @@ export function showJobHistory(run, selection) {
       const hint =
         "Choose a job in the table, on the chip or in space-time. Every view then marks it.";
       byId("story").replaceChildren(
-        element("h2", {}, "A job's story"),
+        element("h2", {}, "A job's history"),
         element("p", { className: "quiet" }, hint),
       );
       return;
@@ -57,7 +56,7 @@ export function showJobHistory(run, selection) {
     const link = (id) =>
       button(jobTitle(run.jobById.get(id)), () => selection.chooseJob(run.jobById.get(id)), "link");
     const events = [...eventsOf(run, job), ...closingEvents(run, job)];
-    const items = events.map(({ t, when = formatInteger(t), words, jobs = [] }) =>
+    const items = events.map(({ t, when = run.formatTime(t), words, jobs = [] }) =>
       element(
         "li",
         {},
@@ -70,7 +69,7 @@ export function showJobHistory(run, selection) {
       ),
     );
     byId("story").replaceChildren(
-      element("h2", {}, `The story of ${jobTitle(job)}`),
+      element("h2", {}, `The history of ${jobTitle(job)}`),
       element("ol", {}, ...items),
     );
   });
@@ -80,21 +79,21 @@ export function showJobHistory(run, selection) {
 function eventsOf(run, job) {
   const at = (column, words) => ({
     t: job[column],
-    when: run.exactText("jobs", job, column),
+    when: run.exactTime("jobs", job, column),
     words,
   });
   const lasted = (column) => run.formatSteps(run.data.jobs[column][job.index]);
   if (job.status === "unfinished" && job.arrival > run.end) {
     return [
       {
-        words: `The run ended before its arrival at t = ${run.exactText("jobs", job, "arrival")}.`,
+        words: `The run ended before its arrival at t = ${run.exactTime("jobs", job, "arrival")}.`,
       },
     ];
   }
   const events = [at("arrival", `It arrived${requestClause(job)}.`)];
   if (job.round) {
     const point = run.exactText("rounds", job.round, "schedule_point");
-    const when = run.exactText("rounds", job.round, "answered");
+    const when = run.exactTime("rounds", job.round, "answered");
     events.push({
       t: job.round.answered,
       when,
@@ -117,7 +116,7 @@ function eventsOf(run, job) {
   if (job.finish !== null) {
     const stalled = job.finish - job.start - job.length;
     const stalls =
-      stalled > 0 && run.end <= 2 ** 53 ? ` and ${counted(stalled, "step")} of stalls` : "";
+      stalled > 0 && run.end <= 2 ** 53 ? ` and ${run.formatSteps(stalled)} of stalls` : "";
     const how = job.status === "done" ? "finished" : "timed out at its limit,";
     return [...events, at("finish", `It ${how} after ${lasted("length")} on the chip${stalls}.`)];
   }
@@ -142,11 +141,10 @@ function requestClause({ user, priority, attributes }) {
 
 /** Returns the event that says where in z a job was planned, and after which jobs. */
 function planEvent(run, job) {
-  const [z, length] = ["planned_z", "planned_l"].map((column) =>
-    run.exactText("jobs", job, column),
-  );
+  const z = run.exactTime("jobs", job, "planned_z");
+  const length = run.formatSteps(run.data.jobs.planned_l[job.index]);
   const after = job.follows.length ? `, after ${counted(job.follows.length, "job")}:` : ".";
-  return { words: `It was planned from z = ${z} for ${length} steps${after}`, jobs: job.follows };
+  return { words: `It was planned from z = ${z} for ${length}${after}`, jobs: job.follows };
 }
 
 /**
@@ -160,7 +158,7 @@ function closingEvents(run, job) {
     job.seams.length &&
       `It lay across ${job.seams.length === 1 ? "seam" : "seams"} ${listed(job.seams)}, and used ${counted(job.bell_pairs, "Bell pair")}.`,
     job.starved &&
-      `It did ${run.formatSteps(job.work)} of work, and starved for ${run.formatSteps(job.starved)}.`,
+      `It did ${run.formatSteps(job.work)} of work, and lost ${run.formatSteps(job.starved)} to a shortage of ${run.modules ? "magic states or Bell pairs" : "magic states"}.`,
     job.failure &&
       `Its chance of failure is ${formatNumber(job.failure)}, with ${formatNumber(job.failure_from_stalls ?? 0)} due to stalls and ${formatNumber(job.failure_from_shortage ?? 0)} to shortage.`,
     job.failure_from_states &&

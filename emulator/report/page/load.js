@@ -69,7 +69,7 @@ export function showTimeChart(
       const own = onScreen(drawn[n], frame);
       floor ??= own.map(([x]) => [x, bottom]);
       const points = own.map(([x, y], i) => [x, y + floor[i][1] - bottom]);
-      polygon(ctx, [...points, ...floor.toReversed()], colour(), stacked ? 0.85 : 0.2);
+      polygon(ctx, [...points, ...floor.toReversed()], colour(), stacked ? 1 : 0.2);
       if (stacked) floor = points;
       else line(ctx, points, colour(), 1.5);
     }
@@ -83,7 +83,7 @@ export function showTimeChart(
       );
     markSelection(ctx, frame, run, selection);
   });
-  followTime(canvas, selection, { getFrame: () => frame, redraw, describe });
+  followTime(canvas, run, selection, { getFrame: () => frame, redraw, describe });
 }
 
 /**
@@ -91,7 +91,7 @@ export function showTimeChart(
  * `redraw`. `getFrame()` returns the chart's present frame, and `describe(t, y)` gives the tooltip
  * for a time and a pixel's y.
  */
-export function followTime(canvas, selection, { getFrame, redraw, describe }) {
+export function followTime(canvas, run, selection, { getFrame, redraw, describe }) {
   const timeAt = (x, y) => (within(getFrame(), x, y) ? getFrame().x.invert(x) : null);
   const seek = (event) => {
     const t = timeAt(event.offsetX, event.offsetY);
@@ -102,9 +102,9 @@ export function followTime(canvas, selection, { getFrame, redraw, describe }) {
   tooltip(canvas, (x, y) => {
     if (timeAt(x, y) === null) return false;
     const t = Math.round(timeAt(x, y));
-    return `t = ${formatInteger(t)}\n${describe(t, y)}`;
+    return `t = ${run.formatTime(t)}\n${describe(t, y)}`;
   });
-  selection.on(["t", "job"], redraw);
+  selection.on(["t", "job", "colour"], redraw);
 }
 
 /** Marks the selected job and the selected time on a chart over time. */
@@ -183,13 +183,13 @@ function showWaits(run, selection) {
     if (selection.job?.finish)
       mark(`job ${selection.job.id}`, selection.job.wait, top - 28, theme.ink);
     mark("mean", run.summary.mean_wait, top - 12, theme.quiet, [4, 3]);
-    mark("p99", run.summary.p99_wait, top - 12, theme.quiet, [4, 3]);
+    mark("99th percentile", run.summary.p99_wait, top - 12, theme.quiet, [4, 3]);
   });
   tooltip(canvas, (x, y) => {
     const i = within(frame, x, y) ? Math.floor(frame.x.invert(x) / binSteps) : -1;
     return (
       i in counts &&
-      `${counted(counts[i], "job")} waited\n${formatInteger(i * binSteps)} to ${formatInteger((i + 1) * binSteps - 1)} steps`
+      `${counted(counts[i], "job")} waited\nfrom ${run.formatSteps(i * binSteps)}\nto ${run.formatSteps((i + 1) * binSteps - 1)}`
     );
   });
   selection.on(["job"], redraw);

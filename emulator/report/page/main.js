@@ -7,6 +7,7 @@
 //   the data (run.js) and `selection` is the time, job and round that all views share
 //   (selection.js). A view changes the selection on input, and redraws when the selection changes.
 // - playback.js is the time bar, chip.js the chip from above, and history.js a job's history.
+// - colouring.js gives each job its colour, and first-screen.js fits the chip into the window.
 // - spacetime.js draws the jobs in 3D, with camera.js and raster.js.
 // - load.js, timeline.js and usage.js show load, plan against execution, and magic states and
 //   users. modules.js shows the links between modules.
@@ -18,6 +19,7 @@
 // The shared parts:
 // - canvas.js keeps a canvas painted, and has the colours. draw.js has shapes and text, axes.js has
 //   axes, series.js has line styles, and gestures.js handles dragging and zooming.
+// - navigation.js is the bar of links to the sections.
 // - dom.js and table.js build elements. format.js, numbers.js and curves.js format and compute.
 //
 // Throughout, t is elapsed time and z is the chip's program counter, both in steps. `ctx` is a
@@ -25,6 +27,8 @@
 
 import { showComparison } from "./comparison.js";
 import { byId } from "./dom.js";
+import { fitFirstScreen } from "./first-screen.js";
+import { startNavigation } from "./navigation.js";
 import { Run } from "./run.js";
 import { showRun } from "./run-report.js";
 import { showSweep } from "./sweep.js";
@@ -47,6 +51,8 @@ async function main() {
   else if (runs.length > 1) showComparison(runs, data.comparison);
   else showRun(runs[0]);
   byId("loading").remove();
+  if (runs.length) fitFirstScreen();
+  startNavigation();
   // The canvases are painted in the next frame.
   await new Promise(requestAnimationFrame);
   setTimeout(() => {

@@ -7,10 +7,10 @@ import { managedCanvas, theme } from "./canvas.js";
 import { means, valueAt } from "./curves.js";
 import { byId } from "./dom.js";
 import { fillRect, polygon } from "./draw.js";
-import { counted, formatInteger, formatNumber, listed, timeCell } from "./format.js";
+import { formatInteger, formatNumber, listed, timeCell } from "./format.js";
 import { followTime, markSelection } from "./load.js";
 import { clamp } from "./numbers.js";
-import { listJobs, numberColumn } from "./table.js";
+import { listJobs, numberColumn, SHORT_PAGE_ROWS } from "./table.js";
 
 /** The height that a supply's row gets, and the limits on that of the whole chart, in pixels. */
 const ROW_PIXELS = 44;
@@ -25,19 +25,25 @@ export function showLinks(run, selection) {
   if (!run.modules) return byId("modules").remove();
   const { rate, links } = run.modules;
   byId("link-rate").textContent =
-    `${counted(links.length, "seam")}, with Bell pairs at ${formatNumber(rate)} a step each. A row goes from 0 to 100% of that.`;
+    `Each row is the link at one seam, from 0 to 100% of its supply. Bell pairs supplied per step: ${formatNumber(rate)}.`;
   showLoads(byId("links"), run, selection, { loads: links, rate, name: "seam", colour: "seam" });
   const across = run.jobs.filter((job) => job.seams.length);
   across.sort((a, b) => b.bell_pairs - a.bell_pairs);
-  listJobs("across", across, selection, [
-    { title: "seams", value: (job) => listed(job.seams) },
-    numberColumn("Bell pairs", (job) => job.bell_pairs, formatInteger),
-    numberColumn(
-      "steps lost",
-      (job) => job.starved ?? 0,
-      (steps) => timeCell(steps, run.step_us),
-    ),
-  ]);
+  listJobs(
+    "across",
+    across,
+    selection,
+    [
+      { title: "seams", value: (job) => listed(job.seams) },
+      numberColumn("Bell pairs", (job) => job.bell_pairs, formatInteger),
+      numberColumn(
+        "lost (steps)",
+        (job) => job.starved ?? 0,
+        (steps) => timeCell(steps, run.step_us),
+      ),
+    ],
+    SHORT_PAGE_ROWS,
+  );
 }
 
 /**
@@ -84,7 +90,7 @@ export function showLoads(canvas, run, selection, { loads, rate, name, colour })
   const describe = (t, py) => {
     const number = clamp(Math.floor(frame.y.invert(py)), 0, loads.length - 1);
     const perStep = (curve) => formatNumber(rate * valueAt(loads[number][curve], t));
-    return `${name} ${number}: demand ${perStep("demand")}, drawn ${perStep("drawn")} of ${formatNumber(rate)} a step`;
+    return `${name} ${number}: demand ${perStep("demand")}, used ${perStep("drawn")} of ${formatNumber(rate)} per step`;
   };
-  followTime(canvas, selection, { getFrame: () => frame, redraw, describe });
+  followTime(canvas, run, selection, { getFrame: () => frame, redraw, describe });
 }

@@ -6,7 +6,7 @@ import { scale } from "./axes.js";
 import { managedCanvas, stallColour, theme } from "./canvas.js";
 import { byId } from "./dom.js";
 import { fillRect } from "./draw.js";
-import { formatInteger } from "./format.js";
+import { formatDuration, formatInteger } from "./format.js";
 import { countWhile } from "./numbers.js";
 import { jobTitle } from "./run.js";
 
@@ -46,6 +46,7 @@ export function showPlayback(run, selection) {
   selection.on(["t"], () => {
     slider.value = selection.t;
     timeField.value = formatInteger(selection.t);
+    byId("duration").textContent = formatDuration(selection.t * run.step_us);
     byId("stall-before").disabled = !before();
     byId("stall-after").disabled = !after();
   });

@@ -6,7 +6,7 @@ import { scale } from "./axes.js";
 import { managedCanvas, theme } from "./canvas.js";
 import { byId, tooltip } from "./dom.js";
 import { fillRect, line, rectOutline } from "./draw.js";
-import { formatInteger } from "./format.js";
+import { formatInteger, timeCell } from "./format.js";
 import { gestures } from "./gestures.js";
 import { describeRound } from "./history.js";
 import { drawProtocol } from "./lanes.js";
@@ -153,7 +153,7 @@ function listIncidents(run, selection) {
     {
       title: "t (steps)",
       value: (row) => row.t,
-      text: (row) => run.exactText("incidents", row, "t"),
+      text: (row) => timeCell(row.t, run.step_us, run.exactText("incidents", row, "t")),
     },
     { title: "component", value: (row) => row.component },
     { title: "kind", value: (row) => row.kind },

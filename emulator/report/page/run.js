@@ -2,7 +2,7 @@
 // sends. This module turns its tables into arrays of objects, links them, and converts between the
 // two time axes: t is elapsed time, and z is the program counter, which stands still in a stall.
 
-import { counted, formatDuration, formatInteger } from "./format.js";
+import { counted, formatDuration, formatInteger, isLong } from "./format.js";
 import { ascending, countWhile, groupBy, largest } from "./numbers.js";
 
 /** The columns that hold text. In any other column, a text is an integer above 2^53. */
@@ -94,9 +94,26 @@ export class Run {
     return formatInteger(this.data[table][column][row.index]);
   }
 
-  /** Formats a number of steps together with its duration, such as "100 steps (3.1 ms)". */
+  /**
+   * Formats a number of steps together with its duration, such as "100 steps (3.1 ms)". A long
+   * duration comes first, as in "2 days (6,912,000,000 steps)".
+   */
   formatSteps(steps) {
-    return `${counted(steps, "step")} (${formatDuration(Number(steps) * this.step_us)})`;
+    const [count, duration] = [
+      counted(steps, "step"),
+      formatDuration(Number(steps) * this.step_us),
+    ];
+    return isLong(steps, this.step_us) ? `${duration} (${count})` : `${count} (${duration})`;
+  }
+
+  /** Formats a time t or z as "1,500", or if it is late as "2 days (6,912,000,000 steps)". */
+  formatTime(steps) {
+    return isLong(steps, this.step_us) ? this.formatSteps(steps) : formatInteger(steps);
+  }
+
+  /** Formats the time in a row's column as `formatTime` does, with every digit even above 2^53. */
+  exactTime(table, row, column) {
+    return this.formatTime(this.data[table][column][row.index]);
   }
 
   /** Returns the stall that is going on at time t, or null. */
@@ -131,13 +148,13 @@ export function jobTitle(job) {
 }
 
 /** Returns a few lines about a job that has started: when it ran, and how long it waited. */
-export function jobTooltip(job) {
-  const finish = job.finish === null ? "the end" : formatInteger(job.finish);
+export function jobTooltip(run, job) {
+  const finish = job.finish === null ? "the end" : run.formatTime(job.finish);
   const lines = [
     jobTitle(job) + (job.user ? ` of ${job.user}` : ""),
-    `t = ${formatInteger(job.start)} to ${finish}${job.status === "timed-out" ? ", timed out" : ""}`,
-    `waited ${counted(job.wait, "step")}${job.waited_for === null ? "" : `, last for job ${job.waited_for}`}`,
-    job.starved && `starved for ${counted(job.starved, "step")}`,
+    `ran from t = ${run.formatTime(job.start)} to ${finish}${job.status === "timed-out" ? ", timed out" : ""}`,
+    `waited ${run.formatSteps(job.wait)}${job.waited_for === null ? "" : `, last for job ${job.waited_for}`}`,
+    job.starved && `lost ${run.formatSteps(job.starved)} to a shortage`,
   ];
   return lines.filter(Boolean).join("\n");
 }

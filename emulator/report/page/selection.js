@@ -1,19 +1,23 @@
 // The state that all views of one run share. A view changes it through these methods, and
 // subscribes with `on` to learn when to redraw. So the views never call each other.
 
+import { Colouring } from "./colouring.js";
 import { clamp } from "./numbers.js";
 
-/** The selected time `t`, `job` and `round`. The job and the round are null if none is selected. */
+/**
+ * The selected time `t`, `job` and `round`, and the `colouring` of the jobs. The job and the round
+ * are null if none is selected.
+ */
 export class RunSelection {
-  #listeners = { t: [], job: [], round: [], jump: [] };
+  #listeners = { t: [], job: [], round: [], colour: [], jump: [] };
 
   constructor(run) {
-    Object.assign(this, { run, t: 0, job: null, round: null });
+    Object.assign(this, { run, t: 0, job: null, round: null, colouring: new Colouring(run) });
   }
 
   /**
-   * Calls `listener` whenever one of the topics happens. "t", "job" and "round" are changes of
-   * those fields. "jump" is a call of `jumpTo`, and gives the listener `[from, to]`.
+   * Calls `listener` whenever one of the topics happens. "t", "job", "round" and "colour" are
+   * changes of the fields. "jump" is a call of `jumpTo`, and gives the listener `[from, to]`.
    */
   on(topics, listener) {
     for (const topic of topics) this.#listeners[topic].push(listener);
@@ -48,6 +52,12 @@ export class RunSelection {
       this.seek(job.start);
     if (job?.round) this.chooseRound(job.round);
     this.#notify("job");
+  }
+
+  /** Gives the jobs the colours of another `Colouring`. */
+  chooseColouring(colouring) {
+    this.colouring = colouring;
+    this.#notify("colour");
   }
 
   /** Selects a round, or none. */

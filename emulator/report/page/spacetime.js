@@ -3,11 +3,12 @@
 // walls, the labels and the controls. `run` and `selection` are explained in run.js and
 // selection.js.
 
-import { ticks } from "./axes.js";
+import { durationTicks, ticks } from "./axes.js";
 import { Camera } from "./camera.js";
-import { jobColour, managedCanvas, theme } from "./canvas.js";
+import { managedCanvas, theme } from "./canvas.js";
 import { byId, tooltip } from "./dom.js";
 import { labeller, line, polygon } from "./draw.js";
+import { isLong } from "./format.js";
 import { gestures } from "./gestures.js";
 import { clamp } from "./numbers.js";
 import { Raster } from "./raster.js";
@@ -38,8 +39,9 @@ export function showSpacetime(run, selection) {
     const bottom = clamp(Math.round(z - span / 2), 0, run.lastZ - span);
     const top = [run.chip.width, run.chip.height, bottom + span];
     const camera = new Camera(pose, [0, 0, bottom], top, width, height);
-    const solids = solidsBetween(run, bottom, cut.checked ? z + span / 500 : top[2], selection.job);
-    drawWalls(ctx, camera);
+    const solids = solidsBetween(run, bottom, cut.checked ? z + span / 500 : top[2], selection);
+    const zAxis = zAxisOf(camera, run.step_us);
+    drawWalls(ctx, camera, zAxis);
     if (run.magic) drawFactories(ctx, camera, run.magic.columns);
     const seamYs = run.modules?.seam_ys ?? [];
     drawSeams(ctx, camera, seamYs, false);
@@ -48,8 +50,8 @@ export function showSpacetime(run, selection) {
     drawSeams(ctx, camera, seamYs, true);
     drawRing(ctx, camera, z, true);
     const chosen = solids.filter((solid) => solid.owner === selection.job);
-    if (chosen.length) drawHighlight(ctx, camera, chosen);
-    drawLabels(ctx, camera, width);
+    if (chosen.length) drawHighlight(ctx, camera, chosen, selection.colouring.ofJob(selection.job));
+    drawLabels(ctx, camera, zAxis, width);
   });
 
   const change = (changes) => {
@@ -73,7 +75,7 @@ export function showSpacetime(run, selection) {
       }),
     pick: (x, y) => selection.chooseJob(raster.ownerAt(x, y)),
   });
-  tooltip(canvas, (x, y) => raster.ownerAt(x, y) && jobTooltip(raster.ownerAt(x, y)));
+  tooltip(canvas, (x, y) => raster.ownerAt(x, y) && jobTooltip(run, raster.ownerAt(x, y)));
   byId("space-in").onclick = () => zoom(1.5);
   byId("space-out").onclick = () => zoom(1 / 1.5);
   byId("space-reset").onclick = () => {
@@ -88,7 +90,7 @@ export function showSpacetime(run, selection) {
     if (length)
       spanSlider.value = Math.min(spanSlider.value, sliderFor(length / MIN_SELECTED_SHARE));
   });
-  selection.on(["t", "job"], redraw);
+  selection.on(["t", "job", "colour"], redraw);
 }
 
 /** Returns the red, green and blue of a colour such as "#77aadd", each from 0 to 255. */
@@ -98,14 +100,14 @@ function rgbOf(colour) {
 
 /**
  * Returns the jobs' boxes, cut to the z from `bottom` to `top`, in the form that `Raster` takes. If
- * the `chosen` job is among them, the others are faded.
+ * the selected job is among them, the others are faded.
  */
-function solidsBetween(run, bottom, top, chosen) {
+function solidsBetween(run, bottom, top, { job: chosen, colouring }) {
   const jobs = run.jobs.filter((job) => job.bottom < top && job.top > bottom);
   const [fading, grey] = [jobs.includes(chosen), rgbOf(theme.faint)];
   return jobs.flatMap((job) => {
     const faded = fading && job !== chosen;
-    const rgb = rgbOf(jobColour(job)).map((value, i) =>
+    const rgb = rgbOf(colouring.ofJob(job)).map((value, i) =>
       faded ? 0.25 * value + 0.75 * grey[i] : value,
     );
     return job.boxes
@@ -139,18 +141,21 @@ function ring(camera, z) {
   return [...points, points[0]];
 }
 
-/** Returns the ticks of the z axis, as many as have room. */
-function zTicks(camera) {
+/** Returns the z axis's `label`, and as many `ticks` as have room. A long range shows durations. */
+function zAxisOf(camera, stepUs) {
   const [bottom, top] = [camera.low[2], camera.high[2]];
-  return ticks(bottom, top, Math.min(200, ((bottom - top) * camera.basis[2][1]) / 36));
+  const count = Math.min(200, ((bottom - top) * camera.basis[2][1]) / 36);
+  if (!isLong(top - bottom, stepUs))
+    return { label: "z (steps)", ticks: ticks(bottom, top, count) };
+  return { label: "z", ticks: durationTicks(bottom, top, count, stepUs) };
 }
 
 /** Draws the floor and the two far walls, with a line at each tick of z. */
-function drawWalls(ctx, camera) {
+function drawWalls(ctx, camera, zAxis) {
   const [floor, ceiling] = [ring(camera, camera.low[2]), ring(camera, camera.high[2])];
   polygon(ctx, floor, theme.grid);
   polygon(ctx, [...floor.slice(1, 4), ...ceiling.slice(1, 4).reverse()], theme.page);
-  for (const { value } of zTicks(camera)) line(ctx, ring(camera, value).slice(1, 4), theme.grid);
+  for (const { value } of zAxis.ticks) line(ctx, ring(camera, value).slice(1, 4), theme.grid);
   for (const i of [1, 2, 3]) line(ctx, [floor[i], ceiling[i]], theme.faint);
   line(ctx, floor, theme.faint);
 }
@@ -190,7 +195,7 @@ function drawRing(ctx, camera, z, front) {
  * Draws the selected job's boxes as translucent wireframes, which show through whatever hides them.
  * A job with many boxes gets a single one around them all.
  */
-function drawHighlight(ctx, camera, solids) {
+function drawHighlight(ctx, camera, solids, colour) {
   const outermost = (end, pick) =>
     solids.map((s) => s[end]).reduce((a, b) => a.map((value, i) => pick(value, b[i])));
   const hull = { low: outermost("low", Math.min), high: outermost("high", Math.max) };
@@ -205,14 +210,9 @@ function drawHighlight(ctx, camera, solids) {
     const [floor, roof] = [low[2], high[2]].map((z) =>
       footprint.map(([x, y]) => camera.project(x, y, z)),
     );
-    polygon(ctx, roof, jobColour(solids[0].owner), 0.55);
+    polygon(ctx, roof, colour, 0.55);
     for (let i = 0; i < 4; i++) {
-      polygon(
-        ctx,
-        [floor[i], floor[i + 1], roof[i + 1], roof[i]],
-        jobColour(solids[0].owner),
-        0.45,
-      );
+      polygon(ctx, [floor[i], floor[i + 1], roof[i + 1], roof[i]], colour, 0.45);
     }
     for (const edge of [floor, roof, ...floor.map((point, i) => [point, roof[i]])])
       line(ctx, edge, theme.ink, 1.5);
@@ -220,12 +220,12 @@ function drawHighlight(ctx, camera, solids) {
 }
 
 /** Labels the three axes and their ticks, along the edges that face the viewer. */
-function drawLabels(ctx, camera, width) {
+function drawLabels(ctx, camera, zAxis, width) {
   const label = labeller(ctx, { left: 0, right: width });
   const [footprint, floor] = [chipCorners(camera), ring(camera, camera.low[2])];
   const leftmost = footprint[floor[1][0] < floor[3][0] ? 1 : 3];
   const [x, y] = camera.project(...leftmost, camera.high[2]);
-  label("z (steps)", x - 6, y - 18, { align: "right", colour: theme.ink });
+  label(zAxis.label, x - 6, y - 18, { align: "right", colour: theme.ink });
   ["x", "y"].forEach((name, axis) => {
     const outward = camera.basis[1 - axis].map((value) =>
       camera.facesHigh[1 - axis] ? value : -value,
@@ -241,7 +241,7 @@ function drawLabels(ctx, camera, width) {
     for (const tick of ticks(0, camera.high[axis], pixels / 32))
       label(tick.label, ...beside(tick.value, 14));
   });
-  for (const tick of zTicks(camera)) {
+  for (const tick of zAxis.ticks) {
     const [x, y] = camera.project(...leftmost, tick.value);
     label(tick.label, x - 6, y, { align: "right" });
   }

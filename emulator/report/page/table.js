@@ -1,9 +1,11 @@
 // The sortable, paged table that the page uses for jobs, users, incidents and a sweep's runs.
 
-import { button, byId, element } from "./dom.js";
+import { button, byId, element, withSwatch } from "./dom.js";
 import { formatInteger, formatNumber } from "./format.js";
 
 const PAGE_ROWS = 15;
+/** The rows on a page of a table that stands beside a chart, and should not be much taller. */
+export const SHORT_PAGE_ROWS = 6;
 const collator = new Intl.Collator("en", { numeric: true });
 
 /** Returns a column of numbers, which `value(row)` reads and `format` turns into text. */
@@ -15,7 +17,8 @@ export function numberColumn(title, value, format = formatNumber) {
  * A sortable table that builds one page at a time, so that many rows do not slow it down.
  *
  * A column has a `title` and `value(row)`. A column of numbers also has `text(row)`, which formats
- * them. A column with `prose` wraps its text, where others cut it short.
+ * them. A column with `prose` wraps its text, where others cut it short. With `colour(row)`,
+ * its cells begin with a square of that colour.
  */
 export class Table {
   #rows = [];
@@ -28,8 +31,8 @@ export class Table {
   #pager = element("div", { className: "tools" });
 
   /** Builds an empty table in `parent`. With `onChoose(row)`, rows respond to a click or Enter. */
-  constructor(parent, columns, onChoose) {
-    Object.assign(this, { columns, onChoose });
+  constructor(parent, columns, onChoose, pageRows = PAGE_ROWS) {
+    Object.assign(this, { columns, onChoose, pageRows });
     this.heads = columns.map((column) =>
       element(
         "th",
@@ -53,11 +56,16 @@ export class Table {
     this.#turnTo(0);
   }
 
+  /** Builds the present page anew, after the colours of its rows have changed. */
+  refresh() {
+    this.#turnTo(this.#page);
+  }
+
   /** Highlights a row and turns to its page. Returns whether the table has that row. */
   mark(row) {
     this.#marked = row;
     const position = this.#rows.indexOf(row);
-    this.#turnTo(position < 0 ? this.#page : Math.floor(position / PAGE_ROWS));
+    this.#turnTo(position < 0 ? this.#page : Math.floor(position / this.pageRows));
     return position >= 0;
   }
 
@@ -75,14 +83,14 @@ export class Table {
   /** Builds the rows and the pager of a page, counted from 0, and keeps the keyboard's focus. */
   #turnTo(page) {
     this.#page = page;
-    const [first, total] = [page * PAGE_ROWS, this.#rows.length];
+    const [first, total] = [page * this.pageRows, this.#rows.length];
     const focused = [...this.#body.children].indexOf(document.activeElement);
     this.#body.replaceChildren(
-      ...this.#rows.slice(first, first + PAGE_ROWS).map((row) => this.#rowElement(row)),
+      ...this.#rows.slice(first, first + this.pageRows).map((row) => this.#rowElement(row)),
     );
     this.#body.children[focused]?.focus({ preventScroll: true });
-    if (total <= PAGE_ROWS) return this.#pager.replaceChildren(total ? "" : "There are none.");
-    const last = Math.ceil(total / PAGE_ROWS) - 1;
+    if (total <= this.pageRows) return this.#pager.replaceChildren(total ? "" : "There are none.");
+    const last = Math.ceil(total / this.pageRows) - 1;
     const targets = { First: 0, Previous: page - 1, Next: page + 1, Last: last };
     const pressed = [...this.#pager.children].indexOf(document.activeElement);
     const pageButtons = Object.entries(targets).map(([name, target]) =>
@@ -93,18 +101,14 @@ export class Table {
     );
     this.#pager.replaceChildren(
       ...pageButtons,
-      `${formatInteger(first + 1)} to ${formatInteger(Math.min(total, first + PAGE_ROWS))} of ${formatInteger(total)}`,
+      `${formatInteger(first + 1)} to ${formatInteger(Math.min(total, first + this.pageRows))} of ${formatInteger(total)}`,
     );
     this.#pager.children[pressed]?.focus({ preventScroll: true });
   }
 
   /** Returns the element for one row. */
   #rowElement(row) {
-    const cells = this.columns.map((column) => {
-      const text = (column.text ?? column.value)(row);
-      if (column.text) return element("td", { className: "number" }, text);
-      return element("td", column.prose ? { className: "prose" } : { title: text }, text);
-    });
+    const cells = this.columns.map((column) => cellOf(column, row));
     const rowElement = element("tr", { ariaCurrent: row === this.#marked }, ...cells);
     if (this.onChoose) {
       rowElement.tabIndex = 0;
@@ -117,22 +121,43 @@ export class Table {
   }
 }
 
+/** Returns the element for one cell. A number on two lines is a duration above its steps. */
+function cellOf(column, row) {
+  const text = (column.text ?? column.value)(row);
+  const cell = element("td", {}, text);
+  if (column.text) cell.className = String(text).includes("\n") ? "number with-duration" : "number";
+  else if (column.prose) cell.className = "prose";
+  else cell.title = text;
+  return column.colour ? withSwatch(cell, column.colour(row)) : cell;
+}
+
 /**
- * Returns the table columns that identify a job: its id, and its name and user if any job has one.
+ * Returns the table columns that identify a job: its id with its colour, and its name and user if
+ * any job has one.
  */
-export function identityColumns(jobs) {
+export function identityColumns(jobs, selection) {
   const texts = ["name", "user"].filter((key) => jobs.some((job) => job[key]));
   return [
-    numberColumn("id", (job) => job.id, String),
+    {
+      ...numberColumn("id", (job) => job.id, String),
+      colour: (job) => selection.colouring.ofJob(job),
+    },
     ...texts.map((key) => ({ title: key, value: (job) => job[key] })),
   ];
 }
 
+/** Returns an empty table for jobs in the element `id`. It follows their colours, and selects them. */
+export function jobTable(id, columns, selection, pageRows) {
+  const table = new Table(byId(id), columns, (job) => selection.chooseJob(job), pageRows);
+  selection.on(["colour"], () => table.refresh());
+  return table;
+}
+
 /** Shows a table of jobs in the element `id`, with the columns `numbers`. A click selects a job. */
-export function listJobs(id, jobs, selection, numbers) {
-  const [number, ...names] = identityColumns(jobs);
-  const columns = [number, ...numbers, ...names]; // long names must not push the figures out of view
-  new Table(byId(id), columns, (job) => selection.chooseJob(job)).show(jobs);
+export function listJobs(id, jobs, selection, numbers, pageRows) {
+  const [number, ...names] = identityColumns(jobs, selection);
+  const columns = [number, ...numbers, ...names]; // long names must not push the numbers out of view
+  jobTable(id, columns, selection, pageRows).show(jobs);
 }
 
 /** Returns the comparator for sorting by a column. Empty cells come last in both directions. */

@@ -26,7 +26,7 @@ const [ROW_HEIGHT, NAMES_WIDTH] = [17, 110];
  */
 export function showTimeline(run, selection) {
   const jobs = run.jobs.filter((job) => job.planned_z !== null && job.boxes.length);
-  if (!jobs.length) return byId("ordered").remove();
+  if (!jobs.length) return byId("plan").remove();
   if (run.modules) byId("shortage").append(" or Bell pairs");
   jobs.sort((a, b) => a.bottom - b.bottom);
   const canvas = byId("timeline");
@@ -38,16 +38,16 @@ export function showTimeline(run, selection) {
     const middle = chosen < 0 ? countWhile(jobs, (job) => job.bottom <= z) : chosen;
     const first = clamp(middle - MAX_ROWS / 2, 0, Math.max(0, jobs.length - MAX_ROWS));
     shown = jobs.slice(first, first + MAX_ROWS);
-    drawRows(ctx, width, height, shown, z, selection.job, run.step_us);
+    drawRows(ctx, width, height, shown, z, selection, run.step_us);
   });
   const jobAt = (y) => shown[Math.floor((y - 10) / ROW_HEIGHT)] ?? null;
   canvas.onclick = (event) => selection.chooseJob(jobAt(event.offsetY));
-  tooltip(canvas, (_, y) => jobAt(y) && jobTooltip(jobAt(y)));
-  selection.on(["t", "job"], redraw);
+  tooltip(canvas, (_, y) => jobAt(y) && jobTooltip(run, jobAt(y)));
+  selection.on(["t", "job", "colour"], redraw);
 }
 
-/** Draws a row for each job, highlights the `chosen` one, and marks the current z with a line. */
-function drawRows(ctx, width, height, jobs, z, chosen, stepUs) {
+/** Draws a row for each job, highlights the selected one, and marks the current z with a line. */
+function drawRows(ctx, width, height, jobs, z, { job: chosen, colouring }, stepUs) {
   const from = Math.min(...jobs.flatMap((job) => [job.bottom, job.planned_z]));
   const to = largest(jobs.flatMap((job) => [job.top, job.planned_z + job.planned_l]));
   const plot = {
@@ -65,9 +65,10 @@ function drawRows(ctx, width, height, jobs, z, chosen, stepUs) {
   for (const job of jobs) {
     const [y, length] = [rows.get(job.id), Math.max(1.5, x(job.top) - x(job.bottom))];
     if (job === chosen) fillRect(ctx, 0, y, right, ROW_HEIGHT, theme.grid);
-    const name = truncated(ctx, `${job.id} ${job.name || job.user}`.trim(), NAMES_WIDTH - 12);
+    const title = colouring.field === "user" ? job.user : job.name || job.user;
+    const name = truncated(ctx, `${job.id} ${title}`.trim(), NAMES_WIDTH - 12);
     text(ctx, name, left - 8, y + ROW_HEIGHT / 2, { align: "right", bold: job === chosen });
-    fillRect(ctx, x(job.bottom), y + 4, length, ROW_HEIGHT - 8, theme.jobs[0]);
+    fillRect(ctx, x(job.bottom), y + 4, length, ROW_HEIGHT - 8, colouring.ofJob(job));
     fillRect(
       ctx,
       x(job.bottom),

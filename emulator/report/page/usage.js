@@ -1,32 +1,33 @@
-// The sections that show how the machine was shared: each user's figures, the magic states, and
+// The sections that show how the machine was shared: each user's metrics, the magic states, and
 // each job's chance of failure. A section is removed if the run has nothing for it. `run` and
 // `selection` are explained in run.js and selection.js.
 
 import { theme } from "./canvas.js";
+import { userColouring } from "./colouring.js";
 import { valueAt } from "./curves.js";
-import { byId, element } from "./dom.js";
+import { byId, colourKey } from "./dom.js";
 import { counted, formatInteger, formatNumber, timeCell, userName } from "./format.js";
 import { showTimeChart } from "./load.js";
 import { showLoads } from "./modules.js";
 import { largest } from "./numbers.js";
-import { seriesColour } from "./series.js";
 import { listJobs, numberColumn, Table } from "./table.js";
 
 /** Shows the fairness between users, and a table with a row for each user. */
-export function showUsers({ users, summary, magic, modules, step_us }) {
-  if (!users.some((user) => user.user)) return byId("by-user").remove();
+export function showUsers(run, selection) {
+  const { users, summary, magic, modules, step_us } = run;
+  if (!users.some((user) => user.user)) return byId("users").remove();
   byId("fairness").textContent =
-    `Times are in steps. Fairness is ${formatNumber(summary.fairness)}: 1 if all are slowed down alike.`;
+    `Fairness is ${formatNumber(summary.fairness)}, where 1 means that all users have the same mean slowdown. Times are in steps. A long time also shows its duration.`;
   const titles = {
     jobs: "jobs",
     done: "done",
     ...(summary.timed_out ? { timed_out: "timed out" } : {}),
     mean_wait: "mean wait",
-    max_wait: "max wait",
+    max_wait: "longest wait",
     mean_slowdown: "mean slowdown",
-    patch_steps: "patch-steps",
-    ...(magic ? { states: "states" } : {}),
-    ...(magic || modules ? { starved: "starved" } : {}),
+    patch_steps: "patches × steps",
+    ...(magic ? { states: "magic states" } : {}),
+    ...(magic || modules ? { starved: "lost to shortage" } : {}),
     expected_failures: "expected failures",
   };
   const numbers = Object.entries(titles).map(([key, title]) => {
@@ -37,11 +38,21 @@ export function showUsers({ users, summary, magic, modules, step_us }) {
       (value) => timeCell(value, stepUs),
     );
   });
-  const name = { title: "user", value: (user) => userName(user.user) };
-  new Table(byId("users"), [name, ...numbers]).show(users);
+  let colouring = userColouring(run, selection);
+  const name = {
+    title: "user",
+    value: ({ user }) => userName(user),
+    colour: ({ user }) => colouring.ofGroup(user),
+  };
+  const table = new Table(byId("user-table"), [name, ...numbers]);
+  table.show(users);
+  selection.on(["colour"], () => {
+    colouring = userColouring(run, selection);
+    table.refresh();
+  });
 }
 
-/** Shows the demand for magic states against their supply, the stock, and the jobs that starved. */
+/** Shows the demand for magic states against their supply, the stock, and the jobs that ran short. */
 export function showMagic(run, selection) {
   if (!run.magic) return byId("magic").remove();
   const { factories, factory, columns, supply, stock, curves, shares } = run.magic;
@@ -50,16 +61,16 @@ export function showMagic(run, selection) {
   const divided =
     modules > 1 ? ` Each of the ${modules} modules has an equal part of the factories.` : "";
   byId("factories").textContent =
-    `${formatInteger(factories)} × ${factory}, in ${counted(columns, "column")}, supply ${formatNumber(supply)} states a step${stock ? `, with a stock of up to ${formatInteger(stock)}${inEach}` : ""}.${divided}`;
+    `The chip has ${formatInteger(factories)} ${factories === 1 ? "factory" : "factories"} of type ${factory}, in ${counted(columns, "column")}. The supply is ${formatNumber(supply)} per step.${stock ? ` The stock holds up to ${counted(stock, "state")}${inEach}.` : ""}${divided}`;
   showTimeChart(byId("demand"), run, selection, {
-    yLabel: "states a step",
+    yLabel: "states per step",
     curves: [
       [curves.demand, () => theme.second],
       [curves.drawn, () => theme.magic],
     ],
     level: supply,
     describe: (t) =>
-      `demand ${formatNumber(valueAt(curves.demand, t))}, drawn ${formatNumber(valueAt(curves.drawn, t))}`,
+      `demand ${formatNumber(valueAt(curves.demand, t))}, used ${formatNumber(valueAt(curves.drawn, t))}`,
   });
   if (stock) {
     showTimeChart(byId("stock"), run, selection, {
@@ -81,7 +92,7 @@ export function showMagic(run, selection) {
   const starved = run.jobs.filter((job) => job.starved).sort((a, b) => b.starved - a.starved);
   listJobs("starved", starved, selection, [
     numberColumn(
-      "steps lost",
+      "time lost (steps)",
       (job) => job.starved,
       (steps) => timeCell(steps, run.step_us),
     ),
@@ -92,32 +103,34 @@ export function showMagic(run, selection) {
 /** Shows a stacked chart of the magic states that each user drew, if there are several users. */
 function showShares(run, selection, shares, supply) {
   if (shares.length < 2) return byId("shares").remove();
-  const keys = shares.map(([name], i) => {
-    const key = element("span", { className: "key" }, name);
-    key.style.setProperty("--key", seriesColour(i));
-    return key;
-  });
-  byId("share-keys").append(...keys);
+  let colouring = null;
+  const recolour = () => {
+    colouring = userColouring(run, selection);
+    const keys = shares.map(({ user, label }) => colourKey(label, colouring.ofGroup(user)));
+    byId("share-keys").replaceChildren(...keys);
+  };
+  recolour();
+  selection.on(["colour"], recolour);
   showTimeChart(byId("shares"), run, selection, {
-    yLabel: "drawn, by user",
+    yLabel: "used, by user",
     yMax: largest(run.magic.curves.drawn.value, supply) * 1.05,
-    curves: shares.map(([, curve], i) => [curve, () => seriesColour(i)]),
+    curves: shares.map(({ user, curve }) => [curve, () => colouring.ofGroup(user)]),
     stacked: true,
     describe: (t) =>
-      shares.map(([name, own]) => `${name}: ${formatNumber(valueAt(own, t))}`).join("\n"),
+      shares.map(({ label, curve }) => `${label}: ${formatNumber(valueAt(curve, t))}`).join("\n"),
   });
 }
 
 /** Lists the jobs by their chance of a logical error, the highest first. */
 export function showFailures(run, selection) {
   const jobs = run.jobs.filter((job) => job.failure).sort((a, b) => b.failure - a.failure);
-  if (!jobs.length) return byId("errors").remove();
-  listJobs("failures", jobs, selection, [
-    numberColumn("failure", (job) => job.failure),
+  if (!jobs.length) return byId("failures").remove();
+  listJobs("failure-table", jobs, selection, [
+    numberColumn("chance of failure", (job) => job.failure),
     numberColumn("from stalls", (job) => job.failure_from_stalls),
     numberColumn("from shortage", (job) => job.failure_from_shortage),
     ...(jobs.some((job) => job.failure_from_states)
-      ? [numberColumn("from states", (job) => job.failure_from_states)]
+      ? [numberColumn("from faulty magic states", (job) => job.failure_from_states)]
       : []),
   ]);
 }

@@ -253,7 +253,9 @@ def test_a_shared_machine_shows_who_got_what_and_who_waited_for_whom(show, share
     page.locator("#time").fill("250")
     assert page.inner_text("#state") == "Stalled for 100 steps (3.1 ms): <img src=x> $^$."
     page.locator("#time").fill("500")
-    assert "They want 2 magic states a step, and the factories make 1" in page.inner_text("#state")
+    assert "They want 2 magic states per step, and the factories make 1" in page.inner_text(
+        "#state"
+    )
     page.locator("#timeline").click(position={"x": 300, "y": 10 + 2.5 * 17})
     story = page.inner_text("#story")
     assert "It was planned from z = " in story
@@ -392,14 +394,14 @@ def test_a_chip_of_several_modules_shows_its_seams_links_and_pairs(show, modular
     page.locator("#time").fill("1000")
     assert "chip of 3 modules" in page.inner_text("#about")
     state = page.inner_text("#state")
-    assert "They want 3.5 magic states a step, and the factories make 3." in state
-    assert "The load of the links, from seam 0 on, is 100%, 0%." in state
+    assert "They want 3.5 magic states per step, and the factories make 3." in state
+    assert "Links in use: 100% at seam 0, 0% at seam 1." in state
     assert table(page, "#across") == [["0", "0", "4,000", "3,000", "a"]]
     page.click("#across tbody tr")
     assert "It lay across seam 0, and used 4,000 Bell pairs." in page.inner_text("#story")
     for canvas, words in {
-        "#links": "seam 0: demand 4, drawn 1 of 1 a step",
-        "#module-loads": "module 0: demand 2.5, drawn 1 of 1 a step",
+        "#links": "seam 0: demand 4, used 1 of 1 per step",
+        "#module-loads": "module 0: demand 2.5, used 1 of 1 per step",
     }.items():
         page.locator(canvas).scroll_into_view_if_needed()
         painted(page)
