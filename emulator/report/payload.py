@@ -14,8 +14,7 @@ A **run** has these fields, which page/run.js turns into objects:
 - `status`, `error`, `scheduler`, `step_us`, `chip`, `summary` and `users` are those of the
   `Result`. `name`, `end`, `shortfall` and `settings` are those of the `StoredRun`.
 - `headline` has a name, a value and a detail for each line of the summary. `notes` has warnings.
-- `coloured_users` lists the users who have a colour of their own, in the order of the palette. It
-  is the same for all runs of a page.
+- `user_colours` has `[user, position in the palette]` for each user with a colour of their own.
 - `default_time`, `default_span` and `default_round` say what to show first.
 - `jobs` is a table of the `JobResult` fields in `_JOB_COLUMNS` and the four chances of failure. It
   also has `wait`, `length`, the number of `segments`, and under ordered execution the planned start
@@ -50,7 +49,6 @@ A `shortfall` is a phrase such as "rejected 4 of 12 jobs", or "" if all jobs wer
 *key* is a setting that it lists, and a *level* is one of the key's values.
 """
 
-from collections import Counter
 from collections.abc import Iterable, Sequence
 from dataclasses import asdict
 from operator import attrgetter
@@ -81,6 +79,7 @@ from ftqmux.emulator.report.supply_series import (
     magic_series_of,
 )
 from ftqmux.emulator.report.traffic import Transmission
+from ftqmux.emulator.report.user_colours import user_colours
 from ftqmux.emulator.results.describe import counted, headline
 from ftqmux.emulator.results.folder import RESULT_FILE
 from ftqmux.emulator.results.model import Result
@@ -90,8 +89,6 @@ MAX_BOXES = 300_000
 MAX_TRANSMISSIONS = 150_000
 MAX_POINTS = 100_000
 """The limits on a page's boxes, messages and points of a curve. Its runs share them equally."""
-_COLOURED_USERS = 8
-"""How many colours the palette `groups` in page/theme.css has."""
 _MAX_EXACT_INTEGER = 2**53
 """JavaScript rounds integers above this one, so they are sent as text."""
 _JOB_COLUMNS = (
@@ -111,9 +108,11 @@ def page_payload(
         metrics_of(msgspec.structs.asdict(result.summary) | restart_figures(result.incidents))
         for result in (run.result for run in source)
     ]
-    users = _coloured_users(source)
+    colours = user_colours([run.result for run in source])
     return {
-        "runs": [_run(run, users, run_count=len(source)) for run in source],
+        "runs": [
+            _run(run, own, run_count=len(source)) for run, own in zip(source, colours, strict=True)
+        ],
         "comparison": {
             "metrics": METRIC_LABELS,
             "counts": COUNT_METRICS,
@@ -163,16 +162,7 @@ def _sweep(sweep: StoredSweep, options: QueryOptions) -> dict[str, Any]:
     }
 
 
-def _coloured_users(runs: list[StoredRun]) -> list[str]:
-    """Return the users whose jobs held most of the chip over all runs, in order of their names."""
-    patch_steps: Counter[str] = Counter()
-    for run in runs:
-        patch_steps.update({user.user: user.patch_steps for user in run.result.users})
-        patch_steps.update({job.user: 0 for job in run.result.jobs})
-    return sorted(user for user, _ in patch_steps.most_common(_COLOURED_USERS))
-
-
-def _run(run: StoredRun, coloured_users: list[str], *, run_count: int) -> dict[str, Any]:
+def _run(run: StoredRun, colours: dict[str, int], *, run_count: int) -> dict[str, Any]:
     """Return the data of one run, cut down to its share of a page of `run_count` runs."""
     result, end = run.result, run.end
     drawn = simplify(run.boxes, result, MAX_BOXES // run_count)
@@ -200,8 +190,8 @@ def _run(run: StoredRun, coloured_users: list[str], *, run_count: int) -> dict[s
         "settings": run.settings(),
         "jobs": _jobs(result),
         "users": result.users,
-        "coloured_users": coloured_users,
-        "magic": _magic(run, coloured_users, MAX_POINTS // run_count // 8),
+        "user_colours": list(colours.items()),
+        "magic": _magic(run, sorted(colours), MAX_POINTS // run_count // 8),
         "modules": _modules(run, MAX_POINTS // run_count),
         "boxes": _boxes(drawn.boxes),
         "rounds": _columns(result.rounds, RoundRecord.__struct_fields__),

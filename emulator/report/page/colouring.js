@@ -27,10 +27,12 @@ export class Colouring {
     this.groups = [...jobs.keys()].sort(field === "priority" ? (a, b) => b - a : collator.compare);
     const largestFirst = this.groups.toSorted((a, b) => jobs.get(b).length - jobs.get(a).length);
     const largest = largestFirst.slice(0, theme.groups.length);
-    /** The groups that have a colour of their own, in the order of the palette. */
-    this.coloured =
-      { user: run.coloured_users, status: STATUSES }[field] ??
-      this.groups.filter((group) => largest.includes(group));
+    const inOrder =
+      field === "status" ? STATUSES : this.groups.filter((group) => largest.includes(group));
+    /** The position in the palette of each group that has a colour of its own. */
+    this.positions = new Map(
+      field === "user" ? run.user_colours : inOrder.map((group, i) => [group, i]),
+    );
   }
 
   /** Returns a job's colour. */
@@ -41,7 +43,7 @@ export class Colouring {
 
   /** Returns the colour of a group. One that is highlighted is never grey. */
   ofGroup(group) {
-    const own = theme.groups[this.coloured.indexOf(group)];
+    const own = theme.groups[this.positions.get(group)];
     if (this.only === null) return own ?? theme.others;
     return group === this.only ? (own ?? theme.groups[0]) : theme.others;
   }

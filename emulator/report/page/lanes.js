@@ -10,14 +10,15 @@
 // - `addHotspot(left, right, y, describe, round)`, which gives a place a tooltip, and optionally a
 //   round that a click selects.
 
-import { axes, scale, TIME_LABEL } from "./axes.js";
+import { TIME_LABEL } from "./axes.js";
 import { stallColour, theme } from "./canvas.js";
 import { clipped, diamond, fillRect, hatch, labeller, line, polygon, text } from "./draw.js";
-import { formatInteger, isLong } from "./format.js";
+import { formatInteger } from "./format.js";
 import { describeRound } from "./history.js";
 import { BAR_HEIGHT, LANE_Y, LANES_BOTTOM } from "./lane-layout.js";
 import { drawMessages, labelMessages, MAX_ARROWS } from "./messages.js";
 import { clamp, countWhile } from "./numbers.js";
+import { tickOrigin, zoomedAxes } from "./zoomed-axis.js";
 
 /** If more rounds than this are in view, their schedule points are not marked. */
 const MAX_MARKED_ROUNDS = 200;
@@ -80,14 +81,11 @@ function drawAxes(ctx, width, height, run, from, to) {
   const [low, high] = [run.zAt(from), run.zAt(to)];
   const margin = Math.max(1, (high - low) * 0.18);
   // Late in a long run, whole values of z would not fit beside the axis.
-  const base = low >= 1e6 && high - low < low / 10 ? Math.floor(low) : 0;
-  // Nor would the ticks of t be readable, unless the view is long enough to show durations.
-  const baseT = base && !isLong(to - from, run.step_us) ? Math.floor(from) : 0;
-  const frame = axes(ctx, width, height, {
-    x: [from - baseT, to - baseT],
+  const base = tickOrigin(low, high);
+  const frame = zoomedAxes(ctx, width, height, run, "t", {
+    x: [from, to],
     y: [low - base - margin / 2, high - base + margin],
-    xLabel: baseT ? `steps after t = ${run.formatTime(baseT)}` : TIME_LABEL,
-    stepUs: run.step_us,
+    xLabel: TIME_LABEL,
     yLabel: base ? `z − ${formatInteger(base)} (steps)` : "program counter z (steps)",
     left: 96,
     top: LANES_BOTTOM + 14,
@@ -103,8 +101,7 @@ function drawAxes(ctx, width, height, run, from, to) {
     );
     text(ctx, name, frame.left - 8, LANE_Y[name], { align: "right", colour: theme.ink });
   }
-  const x = scale([from, to], frame.left, frame.right);
-  return { ...frame, x, z: (z) => clamp(frame.y(z - base), -1e4, 1e4) };
+  return { ...frame, z: (z) => clamp(frame.y(z - base), -1e4, 1e4) };
 }
 
 /** Draws a bar on a component's lane, between two times. */

@@ -178,7 +178,9 @@ function showWaits(run, selection) {
         1.5,
         dash,
       );
-      label(name, x(value), row, { colour, bold: !dash });
+      // A label with no room above its line stands beside it.
+      if (!label(name, x(value), row, { colour, bold: !dash }))
+        label(name, x(value) + 4, top + 10, { colour, align: "left" });
     };
     if (selection.job?.finish)
       mark(`job ${selection.job.id}`, selection.job.wait, top - 28, theme.ink);

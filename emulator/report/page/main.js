@@ -18,7 +18,8 @@
 //
 // The shared parts:
 // - canvas.js keeps a canvas painted, and has the colours. draw.js has shapes and text, axes.js has
-//   axes, series.js has line styles, and gestures.js handles dragging and zooming.
+//   axes, and zoomed-axis.js those of a short part of a run. series.js has line styles, and
+//   gestures.js handles dragging and zooming.
 // - navigation.js is the bar of links to the sections.
 // - dom.js and table.js build elements. format.js, numbers.js and curves.js format and compute.
 //

@@ -3,16 +3,17 @@
 // walls, the labels and the controls. `run` and `selection` are explained in run.js and
 // selection.js.
 
-import { durationTicks, ticks } from "./axes.js";
+import { ticks } from "./axes.js";
 import { Camera } from "./camera.js";
 import { managedCanvas, theme } from "./canvas.js";
 import { byId, tooltip } from "./dom.js";
 import { labeller, line, polygon } from "./draw.js";
-import { isLong } from "./format.js";
+import { formatInteger, isLong, unitOf } from "./format.js";
 import { gestures } from "./gestures.js";
 import { clamp } from "./numbers.js";
 import { Raster } from "./raster.js";
 import { jobTooltip } from "./run.js";
+import { tickOrigin } from "./zoomed-axis.js";
 
 /** The camera's pose at the start, and after a reset. */
 const INITIAL_POSE = { azimuth: 0.62, elevation: 0.42, zoom: 1, shift: [0, 0] };
@@ -145,9 +146,18 @@ function ring(camera, z) {
 function zAxisOf(camera, stepUs) {
   const [bottom, top] = [camera.low[2], camera.high[2]];
   const count = Math.min(200, ((bottom - top) * camera.basis[2][1]) / 36);
-  if (!isLong(top - bottom, stepUs))
-    return { label: "z (steps)", ticks: ticks(bottom, top, count) };
-  return { label: "z", ticks: durationTicks(bottom, top, count, stepUs) };
+  if (isLong(top - bottom, stepUs)) {
+    const [unit, unitUs] = unitOf(top * stepUs);
+    const steps = unitUs / stepUs;
+    const inSteps = ({ value, label }) => ({ value: value * steps, label: `${label} ${unit}` });
+    return { label: "z", ticks: ticks(bottom / steps, top / steps, count, true).map(inSteps) };
+  }
+  const origin = tickOrigin(bottom, top);
+  const shifted = ({ value, label }) => ({ value: value + origin, label });
+  return {
+    label: origin ? `z − ${formatInteger(origin)} (steps)` : "z (steps)",
+    ticks: ticks(bottom - origin, top - origin, count).map(shifted),
+  };
 }
 
 /** Draws the floor and the two far walls, with a line at each tick of z. */

@@ -8,12 +8,12 @@
 // A job's `bottom` and `top` are the z at which it began and ended, and `planned_z` and
 // `planned_l` are its planned start and length, all in steps.
 
-import { axes } from "./axes.js";
 import { managedCanvas, theme } from "./canvas.js";
 import { byId, tooltip } from "./dom.js";
 import { arrow, clipped, fillRect, line, rectOutline, text, truncated } from "./draw.js";
 import { clamp, countWhile, largest } from "./numbers.js";
 import { jobTooltip } from "./run.js";
+import { zoomedAxes } from "./zoomed-axis.js";
 
 /** How many jobs are shown at a time, each in a row of the chart. */
 const MAX_ROWS = 24;
@@ -27,6 +27,7 @@ const [ROW_HEIGHT, NAMES_WIDTH] = [17, 110];
 export function showTimeline(run, selection) {
   const jobs = run.jobs.filter((job) => job.planned_z !== null && job.boxes.length);
   if (!jobs.length) return byId("plan").remove();
+  byId("shortage").hidden = !run.magic && !run.modules;
   if (run.modules) byId("shortage").append(" or Bell pairs");
   jobs.sort((a, b) => a.bottom - b.bottom);
   const canvas = byId("timeline");
@@ -38,7 +39,7 @@ export function showTimeline(run, selection) {
     const middle = chosen < 0 ? countWhile(jobs, (job) => job.bottom <= z) : chosen;
     const first = clamp(middle - MAX_ROWS / 2, 0, Math.max(0, jobs.length - MAX_ROWS));
     shown = jobs.slice(first, first + MAX_ROWS);
-    drawRows(ctx, width, height, shown, z, selection, run.step_us);
+    drawRows(ctx, width, height, shown, z, selection, run);
   });
   const jobAt = (y) => shown[Math.floor((y - 10) / ROW_HEIGHT)] ?? null;
   canvas.onclick = (event) => selection.chooseJob(jobAt(event.offsetY));
@@ -47,7 +48,7 @@ export function showTimeline(run, selection) {
 }
 
 /** Draws a row for each job, highlights the selected one, and marks the current z with a line. */
-function drawRows(ctx, width, height, jobs, z, { job: chosen, colouring }, stepUs) {
+function drawRows(ctx, width, height, jobs, z, { job: chosen, colouring }, run) {
   const from = Math.min(...jobs.flatMap((job) => [job.bottom, job.planned_z]));
   const to = largest(jobs.flatMap((job) => [job.top, job.planned_z + job.planned_l]));
   const plot = {
@@ -55,18 +56,17 @@ function drawRows(ctx, width, height, jobs, z, { job: chosen, colouring }, stepU
     y: [0, 1],
     yTicks: [],
     xLabel: "z (steps)",
-    stepUs,
     yLabel: "",
     left: NAMES_WIDTH,
   };
-  const frame = axes(ctx, width, height, plot);
+  const frame = zoomedAxes(ctx, width, height, run, "z", plot);
   const { x, top, bottom, left, right } = frame;
   const rows = new Map(jobs.map((job, i) => [job.id, top + i * ROW_HEIGHT]));
   for (const job of jobs) {
     const [y, length] = [rows.get(job.id), Math.max(1.5, x(job.top) - x(job.bottom))];
     if (job === chosen) fillRect(ctx, 0, y, right, ROW_HEIGHT, theme.grid);
     const title = colouring.field === "user" ? job.user : job.name || job.user;
-    const name = truncated(ctx, `${job.id} ${title}`.trim(), NAMES_WIDTH - 12);
+    const name = truncated(ctx, title ? `${job.id}: ${title}` : String(job.id), NAMES_WIDTH - 12);
     text(ctx, name, left - 8, y + ROW_HEIGHT / 2, { align: "right", bold: job === chosen });
     fillRect(ctx, x(job.bottom), y + 4, length, ROW_HEIGHT - 8, colouring.ofJob(job));
     fillRect(

@@ -17,7 +17,7 @@ export function showUsers(run, selection) {
   const { users, summary, magic, modules, step_us } = run;
   if (!users.some((user) => user.user)) return byId("users").remove();
   byId("fairness").textContent =
-    `Fairness is ${formatNumber(summary.fairness)}, where 1 means that all users have the same mean slowdown. Times are in steps. A long time also shows its duration.`;
+    `Fairness is ${formatNumber(summary.fairness)}, where 1 means that all users have the same mean slowdown. The users who held most of the chip come first. Times are in steps.`;
   const titles = {
     jobs: "jobs",
     done: "done",
@@ -45,7 +45,7 @@ export function showUsers(run, selection) {
     colour: ({ user }) => colouring.ofGroup(user),
   };
   const table = new Table(byId("user-table"), [name, ...numbers]);
-  table.show(users);
+  table.show(users.toSorted((a, b) => b.patch_steps - a.patch_steps));
   selection.on(["colour"], () => {
     colouring = userColouring(run, selection);
     table.refresh();

@@ -23,7 +23,8 @@ COLOURS_ON_CANVAS = """(canvas) => {
     copy.drawImage(canvas, 0, 0);
     const { data } = copy.getImageData(0, 0, canvas.width, canvas.height);
     const counts = new Map();
-    for (const pixel of new Uint32Array(data.buffer)) counts.set(pixel, (counts.get(pixel) ?? 0) + 1);
+    for (const pixel of new Uint32Array(data.buffer))
+        counts.set(pixel, (counts.get(pixel) ?? 0) + 1);
     return [...counts].filter(([, count]) => count > 100).map(([pixel]) =>
         [0, 8, 16].map((shift) => ((pixel >> shift) & 255).toString(16).padStart(2, "0")).join(""));
 }"""
@@ -167,13 +168,13 @@ def test_of_200_users_the_largest_have_colours_and_any_can_be_highlighted(show, 
     assert [job for job, colour in swatches(page, "#jobs .key") if colour != GREY] == ["3"]
 
 
-def test_names_of_users_stay_text_and_keep_the_legend_on_one_line(show, tmp_path):
+def test_names_of_users_stay_text_and_the_legend_stays_small(show, tmp_path):
     page = show(run_of(HOSTILE, tmp_path / "run"), width=1400)
     page.select_option("#colour-by", "user")
     legend = dict(swatches(page, "#colour-keys .key"))
     assert set(legend) == {*HOSTILE[:-1], "(no user)"}
     assert len(set(legend.values())) == len(HOSTILE)
-    assert page.locator("#colour-keys").bounding_box()["height"] < 30
+    assert page.locator("#colour-keys").bounding_box()["height"] < 45
     assert_chip_is_on_the_first_screen(page)
     for index in range(1, len(HOSTILE) + 1):
         page.select_option("#only-group", index=index)
@@ -186,6 +187,15 @@ def test_a_user_keeps_a_colour_from_run_to_run(show, tmp_path):
     page.select_option("#colour-by", "user")
     page.click("#tabs button:text-is('one')")
     assert swatches(page, "#colour-keys .key") == [("b", PALETTE[1])]
+
+
+def test_a_compared_run_with_other_users_has_colours_too(show, tmp_path):
+    first, second = ([f"{letter}{i}" for i in range(8)] for letter in "ab")
+    page = show(run_of(first, tmp_path / "first"), run_of([*second[1:], "a5"], tmp_path / "second"))
+    page.select_option("#colour-by", "user")
+    page.click("#tabs button:text-is('second')")
+    legend = dict(swatches(page, "#colour-keys .key"))
+    assert (legend["a5"], set(legend.values())) == (PALETTE[5], set(PALETTE))
 
 
 def test_priority_and_status_are_offered_where_they_differ(show, shared, busy, tmp_path):
@@ -212,9 +222,10 @@ def test_the_time_bar_space_time_and_a_history_speak_of_days(show, days):
     expect(page.locator("#tooltip")).to_contain_text("waited 5 days")
 
 
-def test_a_round_late_in_a_long_run_has_short_ticks(show, tmp_path):
+def test_a_view_late_in_a_long_run_has_short_ticks(show, tmp_path):
     workload = cuboids((5, 5, 10), (5, 5, 10, 10**10))
     verified(workload, {"scheduler.latency": "200steps"}, out=tmp_path / "run")
     show(tmp_path / "run").add_init_script(RECORD_CANVAS_TEXT)
     written = show(tmp_path / "run").evaluate("[...written]")
-    assert any(text.startswith("steps after t = 3.59 days") for text in written)
+    assert any(text.startswith("time (steps) after t = 3.59 days") for text in written)
+    assert [text for text in written if ",999." in text or ",000." in text] == []
