@@ -80,7 +80,7 @@ def test_a_page_says_what_it_leaves_out(small, monkeypatch):
     assert (len(run["boxes"]["x"]), run["transmissions"]["round"]) == (2, [0] * 4)
     slabs, messages = run["notes"]
     assert "too many boxes" in slabs
-    assert "only their main three" in messages
+    assert "only the main three of each" in messages
 
 
 def test_a_report_is_written_beside_a_damaged_trace_and_holds_no_path(ftqmux, small, tmp_path):
