@@ -3,7 +3,8 @@
     python scripts/bench_inputs.py [JOBS]
 
 It writes JOBS jobs, by default a million, in each of four forms, and prints a Markdown table. Each
-file is measured in a fresh process, so that the peak memory is its own.
+file is measured in a fresh process, so that the peak memory is its own. The results are in
+docs/measurements.md.
 """
 
 import resource
@@ -40,15 +41,17 @@ def measure(path: Path) -> str:
     loaded = time.process_time()
     write_dataset(workload, path.with_name("workload.json"))
     stored = time.process_time()
-    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024
-    return f"| {path.name} | {loaded - start:.1f} s | {stored - loaded:.1f} s | {peak:.0f} MiB |"
+    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
+    megabytes = peak / (1e6 if sys.platform == "darwin" else 1e6 / 1024)
+    return f"| {path.name} | {loaded - start:.1f} | {stored - loaded:.1f} | {megabytes:.0f} |"
 
 
 def main(jobs: int) -> None:
+    """Write the four files, and print a row for each."""
     pool = ProcessPoolExecutor(1, get_context("spawn"), max_tasks_per_child=1)
     with tempfile.TemporaryDirectory() as folder, pool:
         pool.submit(write_files, Path(folder), jobs).result()
-        print(f"| {jobs:,} jobs | load | store | peak memory |\n|---|---|---|---|")
+        print(f"| {jobs:,} jobs | load (s) | store (s) | peak memory (MB) |\n|---|---|---|---|")
         for row in pool.map(measure, sorted(Path(folder).iterdir())):
             print(row, flush=True)
 

@@ -5,7 +5,10 @@ its workloads, and the path of an image to write, which most parts ignore. The p
 files instead, as in `logs --log kth.swf 10 --log curie.swf 284`.
 
 Thinking time is measured, so run it on a quiet machine, or give `--latency` to charge each round
-the same. It exits with 1 if a target is missed.
+the same. With `--latency` and `--effort`, the schedules do not depend on the machine.
+
+Some rows have a target, which guards against a change that makes `lookahead` worse. The script
+exits with 1 if a row misses its target.
 """
 
 import argparse
@@ -17,6 +20,8 @@ from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from pathlib import Path
 from random import Random
 
+from bench_tables import rounded, row, table  # type: ignore[import-not-found]
+from matplotlib import rc_context
 from matplotlib.figure import Figure
 
 from ftqmux.emulator.experiments.generate import CLASSES, generate
@@ -34,6 +39,19 @@ OURS = {"scheduler.kind": "lookahead"}
 GREEDY = {"scheduler.kind": "corner-greedy"}
 COMMON: dict[str, object] = {}
 """What the command line sets for every run."""
+SHARES_OF_BOUND = "bound / makespan, corner greedy", "bound / makespan, lookahead"
+"""The headings of two columns that most tables have."""
+PLOT_INCHES = 3.4, 3.0
+"""A plot is as wide as one column of a two-column paper."""
+PLOT_STYLES = {
+    "corner-greedy": ("s", "#E69F00"),
+    "first-fit": ("^", "#009E73"),
+    "backfill": ("v", "#CC79A7"),
+    "milp": ("P", "#D55E00"),
+    "lookahead, window of 5": ("D", "#56B4E9"),
+    "lookahead": ("o", "#0072B2"),
+}
+"""Each scheduler's marker and colour. The colours are Okabe and Ito's, for colour-blind readers."""
 
 Settings = Mapping[str, object]
 Draw = Callable[[Random], int]
@@ -109,15 +127,18 @@ def thinking(runs: list[Summary]) -> list[float]:
     return [s.mean_compute_us * s.rounds / 1e6 for s in runs]
 
 
-def table(*heads: str) -> None:
-    """Print the head of a Markdown table."""
-    print("\n| " + " | ".join(heads) + " |\n" + "|---" * len(heads) + "|")
-
-
-def row(*cells: object, met: bool = True) -> bool:
-    """Print a row of the table, marked if it missed its target, and return `met`."""
-    print("| " + " | ".join(map(str, cells)) + (" |" if met else " (missed) |"), flush=True)
+def judged_row(*cells: object, met: bool = True) -> bool:
+    """Print a row of the table, and return `met`, which says whether the row meets its target."""
+    row(*cells)
     return met
+
+
+def exit_status(part: Part) -> int:
+    """Run a part to its end. Return 1 if any row missed its target, after saying which did."""
+    missed = [str(number) for number, met in enumerate(part, 1) if not met]
+    if missed:
+        print(f"\nThese rows miss their targets: {', '.join(missed)}", file=sys.stderr)
+    return 1 if missed else 0
 
 
 def classes(seeds: range, _: Path | None) -> Part:
@@ -126,17 +147,22 @@ def classes(seeds: range, _: Path | None) -> Part:
     def line(name: str, greedy: list[Summary], ours: list[Summary], target: float) -> bool:
         """Print one row, whose target is a share of the bound within 3 s of thinking."""
         seconds = thinking(ours)
-        return row(
+        return judged_row(
             name,
             f"{speedup(greedy):.2f}",
             f"{speedup(ours):.2f}",
+            f"{of_bound(greedy):.1%}",
             f"{of_bound(ours):.1%}",
             f"{min(of_bound([s]) for s in ours):.1%}",
-            f"{statistics.mean(seconds):.2f} s ({max(seconds):.2f})",
+            f"{statistics.mean(seconds):.2f}",
+            f"{max(seconds):.2f}",
             met=of_bound(ours) >= target and max(seconds) <= 3,
         )
 
-    table("class", "corner greedy", "lookahead", "bound / makespan", "worst run", "thinking (most)")
+    table(
+        *("class", "speedup, corner greedy", "speedup, lookahead", *SHARES_OF_BOUND),
+        *("lookahead's worst run", "mean thinking time (s)", "longest thinking time (s)"),
+    )
     all_greedy, all_ours = [], []
     for job_class in CLASSES:
         greedy, ours = (summaries(instances(job_class, seeds), kind) for kind in (GREEDY, OURS))
@@ -148,15 +174,15 @@ def classes(seeds: range, _: Path | None) -> Part:
 
 def spreads(seeds: range, _: Path | None) -> Part:
     """Compare the two schedulers as jobs' lengths become more uncertain."""
-    table("spread", "corner greedy", "lookahead", "its worst class")
+    table("spread", *SHARES_OF_BOUND, "lookahead's worst class", "bound / makespan there")
     for spread in (0, 0.1, 0.3, 0.6):
         uncertain = {"execution.spread": spread}
         greedy = of_bound(summaries(instances(CLASSES, seeds), GREEDY, uncertain))
         by_class = {c: of_bound(summaries(instances(c, seeds), OURS, uncertain)) for c in CLASSES}
         ours = statistics.geometric_mean(by_class.values())
         worst = min(by_class, key=by_class.__getitem__)
-        cells = f"{greedy:.1%}", f"{ours:.1%}", f"{by_class[worst]:.1%} ({worst})"
-        yield row(spread, *cells, met=spread != 0.3 or (ours >= 0.95 and greedy >= 0.81))
+        cells = f"{greedy:.1%}", f"{ours:.1%}", worst, f"{by_class[worst]:.1%}"
+        yield judged_row(spread, *cells, met=spread != 0.3 or (ours >= 0.95 and greedy >= 0.81))
 
 
 def just_enough_states(workload: Workload) -> Settings:
@@ -173,7 +199,7 @@ def magic(seeds: range, _: Path | None) -> Part:
         c: [generate(c, seed=s, magic=(0, 0.2, 0.4, 1, 2)) for s in seeds] for c in CLASSES
     }
     cases = {c: [(w, just_enough_states(w)) for w in workloads[c]] for c in CLASSES}
-    table("stock", "corner greedy", "lookahead", "by class")
+    table("stock", *SHARES_OF_BOUND, *(f"lookahead in {c}" for c in CLASSES))
     for stock in (0, 30_000, 300_000):
         stocked = {"magic.stock": stock}
         greedy, ours = (
@@ -181,28 +207,28 @@ def magic(seeds: range, _: Path | None) -> Part:
             for kind in (GREEDY, OURS)
         )
         means = [statistics.geometric_mean(shares) for shares in (greedy, ours)]
-        by_class = ", ".join(f"{c} {share:.0%}" for c, share in zip(CLASSES, ours, strict=True))
-        yield row(f"{stock:,}", *(f"{mean:.1%}" for mean in means), by_class, met=means[1] >= 0.82)
+        cells = (f"{share:.1%}" for share in (*means, *ours))
+        yield judged_row(f"{stock:,}", *cells, met=means[1] >= 0.82)
 
 
 def windows(seeds: range, plot: Path | None) -> Part:
     """Measure how lookahead's speedup grows with its window."""
     workloads, sizes = instances(CLASSES, seeds), [1, 5, 10, 20, 50, 100, 300]
     greedy, found = speedup(summaries(workloads, GREEDY)), []
-    table("window", "speedup", "over corner greedy", "bound / makespan")
+    table("window (jobs)", "speedup", "gain over corner greedy", "bound / makespan")
     for size in sizes:
         runs = summaries(workloads, OURS, {"scheduler.window": size})
         found.append(speedup(runs))
         cells = f"{found[-1]:.3f}", f"{found[-1] / greedy - 1:+.1%}", f"{of_bound(runs):.1%}"
-        yield row(size, *cells, met=size != 5 or found[-1] >= 2.45)
+        yield judged_row(size, *cells, met=size != 5 or found[-1] >= 2.45)
     if plot:
         lines = {"lookahead": list(zip(sizes, found, strict=True)), "corner-greedy": [(5, greedy)]}
-        plot_speedups(plot, "jobs in view", lines, found[-1] / of_bound(runs))
+        plot_speedups(plot, "window, in jobs", lines, found[-1] / of_bound(runs))
 
 
 def chips(seeds: range, _: Path | None) -> Part:
     """Compare the two schedulers on other chips and other distributions of jobs."""
-    table("chip", "sides", "lengths", "corner greedy", "lookahead", "more throughput")
+    table("chip", "sides", "lengths", *SHARES_OF_BOUND, "gain in throughput")
     for width, height, sides, side, lengths, length in CHIPS:
         workloads = [Workload() for _ in seeds]
         for workload, random in zip(workloads, map(Random, seeds), strict=True):
@@ -212,31 +238,31 @@ def chips(seeds: range, _: Path | None) -> Part:
         greedy, ours = (of_bound(summaries(workloads, chip, kind)) for kind in (GREEDY, OURS))
         cells = f"{greedy:.1%}", f"{ours:.1%}", f"{ours / greedy - 1:+.1%}"
         met = ours >= 1.05 * greedy or 1.05 * greedy > 1
-        yield row(f"{width} x {height}", sides, lengths, *cells, met=met)
+        yield judged_row(f"{width} x {height}", sides, lengths, *cells, met=met)
 
 
 def arrivals(seeds: range, _: Path | None) -> Part:
-    """Measure waits under Poisson arrivals, in 1,000 steps and as ratios to corner greedy's."""
-    figures = "mean_wait", "p99_wait", "max_wait", "mean_slowdown"
-    table("class", "mean wait", "99th percentile", "longest wait", "mean slowdown")
+    """Compare lookahead's waits with corner greedy's, for 1,000 Poisson arrivals at 90% load."""
+    metrics = "mean_wait", "p99_wait", "max_wait", "mean_slowdown"
+    print("Each number is lookahead's, divided by corner greedy's.")
+    table("class", "mean wait", "99th percentile of the wait", "longest wait", "mean slowdown")
     for job_class in CLASSES:
         workloads = [
             generate(job_class, seed=seed, jobs=1000, arrivals="poisson", load=0.9)
             for seed in seeds
         ]
         greedy, ours = (
-            [statistics.mean(getattr(s, figure) for s in runs) for figure in figures]
+            [statistics.mean(getattr(s, metric) for s in runs) for metric in metrics]
             for runs in (summaries(workloads, kind) for kind in (GREEDY, OURS))
         )
-        waits = (f"{a / 1e3:,.0f} ({a / b:.2f})" for a, b in zip(ours[:3], greedy, strict=False))
-        slowdown = f"{ours[3]:.1f} ({ours[3] / greedy[3]:.2f})"
-        yield row(job_class, *waits, slowdown, met=ours[0] <= 0.75 * greedy[0])
+        ratios = (f"{a / b:.2f}" for a, b in zip(ours, greedy, strict=True))
+        yield judged_row(job_class, *ratios, met=ours[0] <= 0.75 * greedy[0])
 
 
 def logs(files: Iterable[tuple[Path, int]]) -> Part:
     """Compare lookahead with corner greedy on job streams, each with the side of its square chip.
 
-    Every figure is a ratio to corner greedy's. The CPU time is that of the whole emulation, with
+    Every result is a ratio to corner greedy's. The CPU time is that of the whole emulation, with
     `lookahead.time_per_job = 0`. A second of a `.swf` log is 1,000 steps.
     """
 
@@ -245,6 +271,7 @@ def logs(files: Iterable[tuple[Path, int]]) -> Part:
         run(workload, config, in_process=True)
         return time.process_time() - began
 
+    print("The last four numbers are lookahead's, divided by corner greedy's.")
     table("log", "jobs", "makespan", "mean wait", "longest wait", "CPU time")
     for path, side in files:
         workload = load_workload(path, time_scale=1000 if ".swf" in path.suffixes else None)
@@ -259,25 +286,28 @@ def logs(files: Iterable[tuple[Path, int]]) -> Part:
         ]
         cells = (f"{ratio:.2f}" for ratio, _ in ratios_and_targets)
         met = all(ratio <= target for ratio, target in ratios_and_targets)
-        yield row(path.name, f"{len(workload.jobs):,}", *cells, met=met)
+        yield judged_row(path.name, f"{len(workload.jobs):,}", *cells, met=met)
 
 
 def queue(seeds: range, _: Path | None) -> Part:
     """Check that the longest round grows little when the queue is ten times as long."""
-    table("jobs", "bound / makespan", "mean round", "longest round", "whole run", "peak memory")
+    table(
+        *("jobs", "bound / makespan", "mean round (ms)", "longest round (ms)"),
+        *("run and verification (s)", "peak memory (MB)"),
+    )
     longest = []
     for jobs in (3000, 30_000):
         began = time.perf_counter()
         result = checked(generate("H", seed=seeds[0], jobs=jobs), OURS)
         longest.append(max(round.compute_us for round in result.rounds))
         unit = 1 if sys.platform == "darwin" else 1024
-        yield row(
+        yield judged_row(
             f"{jobs:,}",
             f"{of_bound([result.summary]):.1%}",
-            f"{result.summary.mean_compute_us / 1e3:.1f} ms",
-            f"{longest[-1] / 1e3:.0f} ms",
-            f"{time.perf_counter() - began:.0f} s",
-            f"{resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * unit / 1e6:.0f} MB",
+            f"{result.summary.mean_compute_us / 1e3:.1f}",
+            f"{longest[-1] / 1e3:.0f}",
+            f"{time.perf_counter() - began:.0f}",
+            f"{resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * unit / 1e6:.0f}",
             met=longest[-1] <= 3 * longest[0],
         )
 
@@ -294,18 +324,20 @@ def schedulers(seeds: range, plot: Path | None) -> Part:
     ]
     workloads = instances(CLASSES, seeds)
     lines: dict[str, list[tuple[float, float]]] = {}
-    table("scheduler", "setting", "speedup", "bound / makespan", "thinking for 300 jobs")
+    table("scheduler", "setting", "speedup", "bound / makespan", "thinking time for 300 jobs (s)")
     for kind, settings in variants:
-        runs = summaries(workloads, {"scheduler.kind": kind}, settings)
+        chosen = {"scheduler.kind": kind, **settings}
+        checked(generate("H", jobs=20), chosen)  # The first run loads the scheduler's code.
+        runs = summaries(workloads, chosen)
         seconds = statistics.mean(thinking(runs))
         name = f"{kind}, window of 5" if "scheduler.window" in settings else kind
         lines.setdefault(name, []).append((seconds, speedup(runs)))
         setting = "".join(f"`{key}={value}`" for key, value in settings.items())
-        figures = f"{speedup(runs):.3f}", f"{of_bound(runs):.1%}", f"{seconds:.2g} s"
-        yield row(f"`{kind}`", setting, *figures)
+        cells = f"{speedup(runs):.3f}", f"{of_bound(runs):.1%}", rounded(seconds)
+        yield judged_row(f"`{kind}`", setting, *cells)
     if plot:
         plot_speedups(
-            plot, "seconds of thinking for 300 jobs", lines, speedup(runs) / of_bound(runs)
+            plot, "thinking time for 300 jobs, in seconds", lines, speedup(runs) / of_bound(runs)
         )
 
 
@@ -313,18 +345,22 @@ def plot_speedups(
     path: Path, x_label: str, lines: Mapping[str, Sequence[tuple[float, float]]], bound: float
 ) -> None:
     """Plot `lines` of (x, speedup) beneath the `bound`, with `x_label` on a logarithmic axis."""
-    figure = Figure(figsize=(7, 3.6), layout="constrained")
-    axes = figure.add_subplot(xlabel=x_label, ylabel="speedup, classes A to I", xscale="log")
-    axes.axhline(bound, color="0.4", linestyle="--", label="no scheduler can pass")
-    for (name, points), marker in zip(lines.items(), "osPD^v", strict=False):
-        axes.plot(
-            *zip(*points, strict=True), marker=marker, label=name, linestyle="-" * (len(points) > 1)
+    with rc_context({"font.size": 8, "pdf.fonttype": 42}):
+        figure = Figure(figsize=PLOT_INCHES, layout="constrained")
+        axes = figure.add_subplot(
+            xlabel=f"{x_label} (log scale)", ylabel="speedup, classes A to I", xscale="log"
         )
-    axes.xaxis.set_major_formatter("{x:g}")
-    axes.grid(axis="y", color="0.9")
-    axes.spines[["top", "right"]].set_visible(False)
-    figure.legend(loc="outside right center", frameon=False, fontsize=9)
-    figure.savefig(path, dpi=110)
+        axes.axhline(bound, color="0.4", linestyle="--", linewidth=1, label="highest possible")
+        for name, points in lines.items():
+            marker, colour = PLOT_STYLES[name]
+            line = "-" if len(points) > 1 else ""
+            axes.plot(*zip(*points, strict=True), marker + line, color=colour, ms=4, label=name)
+        axes.xaxis.set_major_formatter("{x:g}")
+        axes.grid(axis="y", color="0.9")
+        axes.spines[["top", "right"]].set_visible(False)
+        figure.legend(loc="outside lower center", ncols=2, frameon=False)
+        path.parent.mkdir(parents=True, exist_ok=True)
+        figure.savefig(path, dpi=300)
 
 
 def main() -> int:
@@ -352,12 +388,17 @@ def main() -> int:
         parser.error("the SIDE of a --log must be a whole number")
     if args.instances < 1:
         parser.error("--instances must be at least 1")
+    if args.part == "schedulers" and args.effort is not None:
+        parser.error("schedulers varies the search time, so it takes no --effort")
+    if args.part in ("schedulers", "queue") and not args.latency.startswith("measured"):
+        parser.error(f"{args.part} measures thinking times, so it takes no fixed --latency")
+    if args.plot and args.part not in ("windows", "schedulers"):
+        parser.error("only windows and schedulers draw a --plot")
     COMMON["scheduler.latency"] = args.latency
     COMMON["lookahead.effort"] = args.effort
     if args.part == "logs":
-        return 0 if all(list(logs((Path(path), int(side)) for path, side in args.log))) else 1
-    met = list(parts[args.part](range(FIRST_SEED, FIRST_SEED + args.instances), args.plot))
-    return 0 if all(met) else 1
+        return exit_status(logs((Path(path), int(side)) for path, side in args.log))
+    return exit_status(parts[args.part](range(FIRST_SEED, FIRST_SEED + args.instances), args.plot))
 
 
 if __name__ == "__main__":

@@ -1,8 +1,8 @@
-"""Measures `lookahead` on a chip of several modules, for the figures in docs/topics/lookahead.md.
+"""Measures `lookahead` on a chip of several modules, for docs/measurements.md.
 
 Each *part* prints one Markdown table, and is named on the command line. The modules are 20 x 20,
 and each seam supplies one Bell pair a step. Every run is verified. The script exits with 1 if a
-target is missed.
+row misses its target, which guards against a change that makes a scheduler worse.
 
 Thinking time is measured, so run it on a quiet machine, or give `--latency` and `--effort`.
 """
@@ -21,9 +21,10 @@ from bench_lookahead import (  # type: ignore[import-not-found]
     Part,
     Settings,
     checked,
-    row,
-    table,
+    exit_status,
+    judged_row,
 )
+from bench_tables import table  # type: ignore[import-not-found]
 
 from ftqmux.emulator.experiments.generate import CLASSES, generate
 from ftqmux.emulator.inputs.workload import Workload
@@ -48,37 +49,42 @@ def makespan(workload: Workload, *settings: Settings) -> int:
     return int(checked(workload, *settings).summary.makespan)
 
 
+def compare_schedulers(measured: str) -> None:
+    """Print the head of a table that gives what is `measured` for both schedulers, by class."""
+    table("class", f"{measured}, corner greedy", f"{measured}, lookahead")
+
+
 def walls(classes: str, jobs: int) -> Part:
     """Compare four modules that no job may cross with a quarter of the bound for one module."""
-    table("class", "corner greedy", "lookahead")
+    compare_schedulers("bound / makespan")
     shares = []
     for job_class in classes:
         workload = generate(job_class, seed=FIRST_SEED, jobs=jobs)
         bound = checked(workload, GREEDY).summary.lower_bound / 4
         runs = (makespan(workload, modules(4, "needed"), kind) for kind in (GREEDY, OURS))
         shares.append([bound / steps for steps in runs])
-        yield row(job_class, *(f"{share:.1%}" for share in shares[-1]))
+        yield judged_row(job_class, *(f"{share:.1%}" for share in shares[-1]))
     greedy, ours = map(geometric_mean, zip(*shares, strict=True))
-    yield row("all", f"{greedy:.1%}", f"{ours:.1%}", met=greedy >= 0.86 and ours >= 0.97)
+    yield judged_row("all", f"{greedy:.1%}", f"{ours:.1%}", met=greedy >= 0.86 and ours >= 0.97)
 
 
 def free(classes: str, jobs: int) -> Part:
     """Compare the throughput of four modules that jobs cross for nothing with one large chip's."""
-    table("class", "corner greedy", "lookahead")
+    compare_schedulers("throughput / lookahead's on one chip")
     shares = []
     for job_class in classes:
         workload = generate(job_class, seed=FIRST_SEED, jobs=jobs, bell_pairs=0)
         one_chip = makespan(workload, {"size_y": 4 * MODULE_ROWS}, OURS)
         runs = (makespan(workload, modules(4, "any"), kind) for kind in (GREEDY, OURS))
         shares.append([one_chip / steps for steps in runs])
-        yield row(job_class, *(f"{share:.1%}" for share in shares[-1]))
+        yield judged_row(job_class, *(f"{share:.1%}" for share in shares[-1]))
     greedy, ours = map(geometric_mean, zip(*shares, strict=True))
-    yield row("all", f"{greedy:.1%}", f"{ours:.1%}", met=ours >= 0.97)
+    yield judged_row("all", f"{greedy:.1%}", f"{ours:.1%}", met=ours >= 0.97)
 
 
 def priced(classes: str, jobs: int) -> Part:
     """Compare each scheduler's throughput under `any` with its own under `needed`."""
-    table("class", "corner greedy", "lookahead")
+    compare_schedulers("throughput, any / needed")
     large = []
     for job_class in classes:
         workload = generate(job_class, seed=FIRST_SEED, jobs=jobs, bell_pairs=DRAWS)
@@ -89,10 +95,10 @@ def priced(classes: str, jobs: int) -> Part:
         )
         if job_class in LARGE_CLASSES:
             large.append((greedy, ours))
-        yield row(job_class, f"{greedy:.3f}", f"{ours:.3f}", met=ours >= 0.98)
+        yield judged_row(job_class, f"{greedy:.3f}", f"{ours:.3f}", met=ours >= 0.98)
     if large:
         greedy, ours = map(geometric_mean, zip(*large, strict=True))
-        yield row("the large classes", f"{greedy:.3f}", f"{ours:.3f}", met=ours >= 1.2)
+        yield judged_row("the large classes", f"{greedy:.3f}", f"{ours:.3f}", met=ours >= 1.2)
 
 
 def cost(classes: str, jobs: int) -> Part:
@@ -104,6 +110,7 @@ def cost(classes: str, jobs: int) -> Part:
         return time.process_time() - began
 
     cpu_seconds(generate("A", jobs=1), {})  # this loads the kernels
+    print("Each number is the CPU time on 16 modules, divided by that on one module.")
     table("class", "no job may cross", "jobs draw pairs")
     ratios = []
     for job_class in classes:
@@ -113,9 +120,9 @@ def cost(classes: str, jobs: int) -> Part:
         walled = cpu_seconds(plain, modules(16, "needed")) / cpu_seconds(plain, {})
         linked = cpu_seconds(drawing, modules(16, "any")) / cpu_seconds(drawing, ordered)
         ratios.append((walled, linked))
-        yield row(job_class, f"{walled:.2f}", f"{linked:.2f}")
+        yield judged_row(job_class, f"{walled:.2f}", f"{linked:.2f}")
     means = [geometric_mean(column) for column in zip(*ratios, strict=True)]
-    yield row("all", *(f"{mean:.2f}" for mean in means), met=max(means) <= 3)
+    yield judged_row("all", *(f"{mean:.2f}" for mean in means), met=max(means) <= 3)
 
 
 def main() -> int:
@@ -134,7 +141,7 @@ def main() -> int:
         parser.error("--jobs must be at least 1")
     COMMON["scheduler.latency"] = args.latency
     COMMON["lookahead.effort"] = args.effort
-    return 0 if all(list(parts[args.part](args.classes, args.jobs))) else 1
+    return int(exit_status(parts[args.part](args.classes, args.jobs)))
 
 
 if __name__ == "__main__":

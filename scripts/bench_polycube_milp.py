@@ -1,4 +1,4 @@
-"""Finds the size at which `polycube-milp` stops being usable, for docs/topics/milp.md.
+"""Finds the size at which `polycube-milp` stops being usable, for docs/measurements.md.
 
 python scripts/bench_polycube_milp.py               random polycubes of growing size
 python scripts/bench_polycube_milp.py PROGRAM...    copies of each program, on a 20 x 20 chip
@@ -12,6 +12,8 @@ from pathlib import Path
 from random import Random
 from statistics import fmean
 from typing import ClassVar
+
+from bench_tables import row, table  # type: ignore[import-not-found]
 
 from ftqmux.components.preprocessor.prepare import prepare
 from ftqmux.components.scheduler.policies.polycube_milp import PolycubeMilp
@@ -30,8 +32,8 @@ SIZES = (4, 2), (6, 4), (8, 4), (8, 8), (10, 10), (14, 14), (20, 20), (20, 1000)
 
 _EXACT: dict[str, object] = {"preprocessor.processes": [], "scheduler.latency": 0}
 _HEADINGS = (
-    *("jobs", "chip", "voxels a job", "most variables", "batch time (s)", "outcomes"),
-    "makespan / `first-fit`'s",
+    *("jobs", "chip side", "voxels a job", "most variables", "batch time (s)"),
+    *("rounds", "optimal rounds", "makespan / `first-fit`'s"),
 )
 
 
@@ -95,21 +97,17 @@ def _measure(side: int, shapes: list[Shape], time_limit: float) -> tuple[str, ..
     try:
         ours = run(workload, config | {"scheduler.kind": f"{__name__}:Observed"}, in_process=True)
     except RunError as error:
-        if not (count := re.search(r"(up to [\d,]+) binary variables", str(error))):
+        if not (count := re.search(r"up to ([\d,]+) binary variables", str(error))):
             raise
-        return count[1], f"{Observed.seconds[-1]:.2f}", "refused", ""
+        return count[1], f"{Observed.seconds[-1]:.2f}", "refused", "", ""
     greedy = run(workload, config | {"scheduler.kind": "first-fit"}, in_process=True)
     return (
         f"{max(Observed.variables[-len(ours.rounds) :]):,}",
         f"{fmean(Observed.seconds):.2f}",
-        ", ".join(f"{count} {word}" for word, count in ours.summary.outcomes.items()),
+        str(sum(ours.summary.outcomes.values())),
+        str(ours.summary.outcomes.get("optimal", 0)),
         f"{ours.summary.makespan / greedy.summary.makespan:.2f}",
     )
-
-
-def _print_row(*cells: str) -> None:
-    """Print one row of a Markdown table."""
-    print(f"| {' | '.join(cells)} |", flush=True)
 
 
 def main() -> None:
@@ -121,11 +119,10 @@ def main() -> None:
     parser.add_argument("--time-limit", type=float, default=2.0, metavar="SECONDS")
     options = parser.parse_args()
     cases = _program_cases(options.programs) if options.programs else _random_cases()
-    _print_row(*_HEADINGS)
-    _print_row(*["---"] * len(_HEADINGS))
+    table(*_HEADINGS)
     for name, side, shapes in cases:
         voxels = f"{fmean(shape.volume for shape in shapes):,.0f}"
-        _print_row(name, f"{side} x {side}", voxels, *_measure(side, shapes, options.time_limit))
+        row(name, side, voxels, *_measure(side, shapes, options.time_limit))
 
 
 if __name__ == "__main__":

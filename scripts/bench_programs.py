@@ -1,6 +1,6 @@
-"""Measures reading and preparing programs, and what shapes gain, for docs/topics/programs.md.
+"""Measures reading and preparing programs, and what shapes gain, for docs/measurements.md.
 
-python scripts/bench_programs.py reading FOLDER --against CHECKOUT_OF_A0B6E56
+python scripts/bench_programs.py reading FOLDER
 python scripts/bench_programs.py preparing FOLDER
 python scripts/bench_programs.py floorplans FOLDER [--neighbours]
 python scripts/bench_programs.py outlines FOLDER
@@ -8,7 +8,6 @@ python scripts/bench_programs.py voxels
 """
 
 import argparse
-import os
 import random
 import statistics
 import subprocess
@@ -20,6 +19,7 @@ from pathlib import Path
 
 import msgspec
 import numpy as np
+from bench_tables import row, table  # type: ignore[import-not-found]
 
 from ftqmux.components.preprocessor.prepare import prepare
 from ftqmux.emulator.inputs.load import load_workload
@@ -34,7 +34,7 @@ _EXACT: _Settings = {"preprocessor.processes": []}
 """The settings under which a program keeps its exact polycube."""
 _READ = """
 import sys
-from {package}emulator.inputs.load import load_workload
+from ftqmux.emulator.inputs.load import load_workload
 load_workload(sys.argv[1], skip_bad=True)
 """
 _PREPARE = """
@@ -45,29 +45,24 @@ from ftqmux.emulator.inputs.load import load_workload
 config = load_config({"preprocessor.processes": []})
 assert not isinstance(prepare(load_workload(sys.argv[1]).programs[0], config), str)
 """
+_USAGE = """
+import resource, subprocess, sys
+subprocess.run([sys.executable, "-c", *sys.argv[1:]], check=True)
+usage = resource.getrusage(resource.RUSAGE_CHILDREN)
+print(usage.ru_utime + usage.ru_stime, usage.ru_maxrss)
+"""
+"""Runs code in a child, and prints the child's CPU seconds and peak memory.
+
+On Linux a child's peak memory begins at its parent's size, so the parent must be this small.
+"""
 
 
-def _print_header(*headings: str) -> None:
-    """Print the head of a Markdown table."""
-    _print_row(*headings)
-    print("|" + "---|" * len(headings))
-
-
-def _print_row(*cells: object) -> None:
-    print("| " + " | ".join(map(str, cells)) + " |", flush=True)
-
-
-def _measure(code: str, path: Path, folder: Path | None = None) -> str:
-    """Run the code on `path` in a fresh Python, and return its CPU time and peak memory as text.
-
-    The process imports from `folder` first.
-    """
-    child = subprocess.Popen([sys.executable, "-c", code, path.resolve()], cwd=folder)
-    _, status, usage = os.wait4(child.pid, 0)
-    if status:
-        sys.exit(f"failed on {path}")
-    megabytes = usage.ru_maxrss / (1e6 if sys.platform == "darwin" else 1e3)
-    return f"{usage.ru_utime + usage.ru_stime:.1f} s, {megabytes:.0f} MB"
+def _measure(code: str, path: Path) -> tuple[str, str]:
+    """Run the code on `path` in a fresh Python, and return its CPU seconds and peak MB as cells."""
+    printed = subprocess.check_output([sys.executable, "-c", _USAGE, code, path.resolve()])
+    seconds, peak = map(float, printed.split()[-2:])
+    megabytes = peak / (1e6 if sys.platform == "darwin" else 1e6 / 1024)
+    return f"{seconds:.1f}", f"{megabytes:.0f}"
 
 
 def _random_circuit(version: int, gates: int) -> str:
@@ -83,12 +78,9 @@ def _random_circuit(version: int, gates: int) -> str:
     return "\n".join(lines)
 
 
-def reading(folder: Path, against: Path | None) -> None:
-    """Measure the time and memory that reading circuits takes, here and in another checkout.
-
-    The other checkout needs qiskit-qasm3-import.
-    """
-    _print_header("input", "now", *["release a0b6e56"] * bool(against))
+def reading(folder: Path) -> None:
+    """Measure the time and memory that a fresh process takes to read circuits."""
+    table("input", "CPU time (s)", "peak memory (MB)")
     with tempfile.TemporaryDirectory() as scratch:
         paths = {"the folder": folder}
         for version, gates in ((2, 100_000), (2, 400_000), (3, 20_000)):
@@ -96,10 +88,7 @@ def reading(folder: Path, against: Path | None) -> None:
             path.write_text(_random_circuit(version, gates))
             paths[f"{gates:,} random gates, OpenQASM {version}"] = path
         for name, path in paths.items():
-            now = _measure(_READ.format(package="ftqmux."), path)
-            _print_row(
-                name, now, *[_measure(_READ.format(package=""), path, against)] if against else []
-            )
+            row(name, *_measure(_READ, path))
 
 
 def preparing(folder: Path) -> None:
@@ -115,9 +104,9 @@ def preparing(folder: Path) -> None:
 
     pairs = [(seconds(program, 25), seconds(program, "auto")) for program in _circuits(folder)]
     one, auto = map(sum, zip(*pairs, strict=True))
-    _print_header("circuits", "25% fill", "auto", "ratio", "worst circuit's ratio")
+    table("circuits", "25% fill (s)", "auto (s)", "ratio", "worst circuit's ratio")
     worst = max(many / single for single, many in pairs)
-    _print_row(len(pairs), f"{one:.2f} s", f"{auto:.2f} s", f"{auto / one:.1f}", f"{worst:.1f}")
+    row(len(pairs), f"{one:.2f}", f"{auto:.2f}", f"{auto / one:.1f}", f"{worst:.1f}")
 
 
 def floorplans(folder: Path, scheduler: str, jobs: int, instances: int, neighbours: bool) -> None:
@@ -127,13 +116,13 @@ def floorplans(folder: Path, scheduler: str, jobs: int, instances: int, neighbou
     """
     workloads = _random_workloads(_circuits(folder), jobs, instances)
     settings: _Settings = {"scheduler.kind": scheduler, "preprocessor.costs.neighbours": neighbours}
-    _print_header("floorplan", "throughput", "least", "most")
+    table("floorplan", "throughput / that at 25% fill", "worst instance", "best instance")
     by_fill: list[list[int]] = []
     for fill in (25, 44, 50, 66, "auto"):
         by_fill.append(_makespans(workloads, settings | {"preprocessor.floorplan": fill}))
-        _print_row(fill, *_gains(by_fill[0], by_fill[-1]))
+        row(fill, *_gains(by_fill[0], by_fill[-1]))
     *single, auto = by_fill
-    _print_row("auto, over each draw's best", *_gains([*map(min, zip(*single, strict=True))], auto))
+    row("auto / each instance's best fill", *_gains([*map(min, zip(*single, strict=True))], auto))
 
 
 def outlines(folder: Path, scheduler: str, jobs: int, instances: int, longest: int) -> None:
@@ -148,14 +137,16 @@ def outlines(folder: Path, scheduler: str, jobs: int, instances: int, longest: i
     variants: dict[str, _Settings] = {"cuboid": {}}
     for cuts in ("equal", "least-waste"):
         variants[f"k = 8, {cuts}"] = {"preprocessor.num_cuboids": 8, "preprocessor.cuts": cuts}
-    _print_header("shape", "volume", "throughput", "least", "most")
+    table(
+        "shape", "volume / polycube's", "throughput / cuboid's", "worst instance", "best instance"
+    )
     boxed: list[int] = []
     for name, settings in (variants | {"polycube": _EXACT}).items():
         held = [(prepare(shape, load_config(settings)), shape) for shape in exact]
         volumes = [a.shapes[0].volume / b.volume for a, b in held if not isinstance(a, str)]
         makespans = _makespans(workloads, settings | {"scheduler.kind": scheduler})
         boxed = boxed or makespans
-        _print_row(name, f"{statistics.geometric_mean(volumes):.2f}", *_gains(boxed, makespans))
+        row(name, f"{statistics.geometric_mean(volumes):.2f}", *_gains(boxed, makespans))
 
 
 def _circuits(folder: Path) -> list[Program]:
@@ -166,7 +157,7 @@ def _circuits(folder: Path) -> list[Program]:
 
 def _random_workloads(programs: list[Program], jobs: int, instances: int) -> list[Workload]:
     """Return `instances` workloads, each of `jobs` programs that are drawn with replacement."""
-    print(f"{len(programs)} circuits, {instances} instances of {jobs} jobs\n")
+    print(f"{len(programs)} circuits, {instances} instances of {jobs} jobs")
     return [load_workload(random.Random(i).choices(programs, k=jobs)) for i in range(instances)]
 
 
@@ -196,7 +187,7 @@ def voxels() -> None:
 
     A checkerboard is the worst case, since no two of its voxels merge.
     """
-    _print_header("polycube", "voxels", "load and make the exact shape")
+    table("polycube", "voxels", "CPU time (s)", "peak memory (MB)")
     cases = ("random half", 1_250_000), ("random half", 5_000_000), ("checkerboard", 5_000_000)
     with tempfile.TemporaryDirectory() as scratch:
         for kind, count in cases:
@@ -206,10 +197,11 @@ def voxels() -> None:
                 for i, layer in enumerate(_layers(kind, count)):
                     file.write(b"," * (i > 0) + msgspec.json.encode(layer)[1:-1])
                 file.write(b"]}}]}")
-            _print_row(kind, f"{count:,}", _measure(_PREPARE, path))
+            row(kind, f"{count:,}", *_measure(_PREPARE, path))
 
 
 def main() -> None:
+    """Run the measurement that the command line names."""
     parser = argparse.ArgumentParser(description=__doc__)
     commands = parser.add_subparsers(required=True)
 
@@ -223,7 +215,7 @@ def main() -> None:
             one.add_argument(f"--{name}", type=type(default), default=default)
         return one
 
-    add_command(reading).add_argument("--against", type=Path, help="a checkout of release a0b6e56")
+    add_command(reading)
     add_command(preparing)
     fills = add_command(floorplans, scheduler="lookahead", jobs=100, instances=5)
     fills.add_argument("--neighbours", action="store_true", help="H, S and T need a neighbour")

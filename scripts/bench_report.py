@@ -1,7 +1,7 @@
 """Measure the HTML report's size, how soon it opens, and how fast it responds, as a table.
 
 It runs two workloads, and opens their reports in headless Chromium, which must be on PATH. Each
-time in the browser is the median of five tries. docs/topics/report.md quotes the results.
+time in the browser is the median of five tries. The results are in docs/measurements.md.
 """
 
 import argparse

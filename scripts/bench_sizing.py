@@ -1,4 +1,4 @@
-"""Measures the search of `ftqmux size`, for docs/topics/sizing.md.
+"""Measures the search of `ftqmux size`, for docs/measurements.md.
 
 python scripts/bench_sizing.py estimator PYTHON    # a Python that has Microsoft's package qdk
 python scripts/bench_sizing.py exhaustive SEED...  # small random cases against a whole grid
@@ -15,6 +15,8 @@ import time
 from itertools import product
 from random import Random
 from typing import Any
+
+from bench_tables import rounded, row, table  # type: ignore[import-not-found]
 
 import ftqmux
 from ftqmux.emulator.results.failure import set_failures
@@ -42,26 +44,40 @@ from qdk.estimator import LogicalCounts
 counts = json.load(sys.stdin)
 print(json.dumps([LogicalCounts(c).estimate({"errorBudget": 0.01}).data() for c in counts]))
 """
+_MACHINE_HEADINGS = "physical qubits", "seconds", "code distance", "share in factories"
 _MAX_SIDE, _MAX_COLUMNS, _DISTANCES = 12, 4, range(11, 18, 2)
 """The extent of the exhaustive grid. The side is that of the floor, without the factories."""
 
 
 def against_estimator(python: str) -> None:
     """Print the least qubits times seconds on each frontier, as a share of the estimator's."""
-    counts = [{name: int(count) for name, count in row.items()} for row in COUNTS]
+    counts = [{name: int(count) for name, count in job.items()} for job in COUNTS]
     answer = subprocess.check_output([python, "-c", _ESTIMATE], input=json.dumps(counts).encode())
-    for row, report in zip(COUNTS, json.loads(answer), strict=True):
+    table(
+        *("logical qubits", "other counts"),
+        *(f"estimator: {name}" for name in _MACHINE_HEADINGS),
+        *(f"ftqmux: {name}" for name in _MACHINE_HEADINGS),
+        *("ftqmux: factory", "qubits x seconds, ftqmux / estimator"),
+    )
+    for job, report in zip(COUNTS, json.loads(answer), strict=True):
         machines = ftqmux.size(report, {"errors.model": "microsoft", "code_cycle": "400ns"})
         best = min(machines, key=lambda machine: machine["physical_qubits"] * machine["seconds"])
         theirs = report["physicalCounts"]
         qubits, seconds = theirs["physicalQubits"], theirs["runtime"] / 1e9
         in_factories = theirs["breakdown"]["physicalQubitsForTfactories"] / qubits
-        print(
-            f"{row}\n  estimator: {qubits:,} qubits, {seconds:.4g} s, "
-            f"d = {report['logicalQubit']['codeDistance']}, {in_factories:.0%} factories\n"
-            f"  ftqmux: {best['physical_qubits']:,} qubits, {best['seconds']:.4g} s, "
-            f"d = {best['distance']}, {best['columns'] / best['size_x']:.0%} {best['factory']}; "
-            f"ratio {best['physical_qubits'] * best['seconds'] / (qubits * seconds):.3f}"
+        row(
+            f"{job['numQubits']:,}",
+            ", ".join(f"{name} {count:g}" for name, count in job.items() if name != "numQubits"),
+            f"{qubits:,}",
+            rounded(seconds),
+            report["logicalQubit"]["codeDistance"],
+            f"{in_factories:.0%}",
+            f"{best['physical_qubits']:,}",
+            rounded(best["seconds"]),
+            best["distance"],
+            f"{best['columns'] / best['size_x']:.0%}",
+            best["factory"] or "none",
+            f"{best['physical_qubits'] * best['seconds'] / (qubits * seconds):.2f}",
         )
 
 
@@ -81,10 +97,7 @@ def against_grid(seed: int) -> None:
             fastest = cycles
             as_fast = (m for m in machines if m["makespan"] * m["distance"] <= cycles)
             excess.append(min((m["physical_qubits"] for m in as_fast), default=math.inf) / qubits)
-    print(
-        f"seed {seed}: {len(workload.jobs)} jobs, {len(grid):,} good machines on the grid, "
-        f"{len(excess)} on its frontier; at worst {max(excess) - 1:+.1%} qubits"
-    )
+    row(seed, len(workload.jobs), f"{len(grid):,}", len(excess), f"{max(excess) - 1:+.1%}")
 
 
 def _grid(workload: ftqmux.Workload, *, with_states: bool) -> list[tuple[int, int]]:
@@ -134,7 +147,7 @@ def cost(path: str) -> None:
         ftqmux.run(workload, machine["config"], in_process=True)
         runs.append(time.process_time() - before)
     one = statistics.median(runs)
-    print(f"{len(machines)} machines in {search:.1f} s, or {search / one:.0f} runs of {one:.3f} s")
+    row(path, len(machines), *map(rounded, (search, one, search / one)))
 
 
 def main() -> None:
@@ -143,11 +156,19 @@ def main() -> None:
     parser.add_argument("what", choices=["estimator", "exhaustive", "cost"])
     parser.add_argument("arguments", nargs="+")
     given = parser.parse_args()
-    for argument in given.arguments:
-        if given.what == "exhaustive":
-            against_grid(int(argument))
-        else:
-            (against_estimator if given.what == "estimator" else cost)(argument)
+    if given.what == "exhaustive":
+        if not all(seed.isdecimal() for seed in given.arguments):
+            parser.error("a SEED must be a whole number")
+        table("seed", "jobs", "good machines on the grid", "on its frontier", "most extra qubits")
+        for seed in given.arguments:
+            against_grid(int(seed))
+    elif given.what == "cost":
+        table("workload", "machines", "search (CPU s)", "one run (CPU s)", "ratio")
+        for path in given.arguments:
+            cost(path)
+    else:
+        for python in given.arguments:
+            against_estimator(python)
 
 
 if __name__ == "__main__":

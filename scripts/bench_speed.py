@@ -1,4 +1,12 @@
-"""How fast the emulator is, each figure beside its baseline. Run it on a quiet machine."""
+"""Measures how fast the emulator is, for docs/measurements.md. Run it on a quiet machine.
+
+Each *section* prints a Markdown table, and is named on the command line. With `--peer`, the
+sections `backlog` and `arrivals` also time the simulator of the paper's authors on the same jobs.
+
+The jobs are of class G unless a section says otherwise, and corner greedy places them in batches
+of 5. A *whole command* is `ftqmux run`, with its start-up, its five processes and its results
+folder. An *in-process* run is `ftqmux.run` with a results folder, once the kernels are loaded.
+"""
 
 import argparse
 import json
@@ -8,20 +16,27 @@ import subprocess
 import sys
 import tempfile
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Sequence
 from pathlib import Path
 from runpy import run_path
 from statistics import median
+from typing import NamedTuple
 
 import anyio
 import psutil  # type: ignore[import-untyped]
 import zmq
+from bench_tables import rounded, row, table  # type: ignore[import-not-found]
 
 import ftqmux
 from ftqmux.emulator.inputs.datasets.dataset import write_dataset
 
 PROBES = Path(__file__).resolve().with_name("speed_probes.py")
 POISSON_JOBS = 3000
+REPEATS = 5
+"""How many trials a median is taken over, unless they are slow."""
+ENOUGH_SECONDS = 20
+"""No further trial starts once the trials of a measurement have taken this long."""
+SECTIONS = "backlog", "arrivals", "large", "growth", "ordered", "serve", "million"
 PEER_CONFIG = """\
 size_x = 20
 size_y = 20
@@ -38,12 +53,18 @@ socket.send(bytes(200))
 while data := socket.recv():
     socket.send(data)
 """
+"""The program of a process that sends each message back, until it gets an empty one."""
 
-Row = tuple[str, str, str]
-"""What was measured, our figure, and how it compares."""
+
+class Timing(NamedTuple):
+    """The wall time of a run, and the mean thinking time of its rounds."""
+
+    seconds: float
+    round_us: float
 
 
 def seconds(action: Callable[[], object], repeats: int = 1) -> float:
+    """Return the median wall time of so many calls of `action`."""
     times = []
     for _ in range(repeats):
         began = time.perf_counter()
@@ -52,81 +73,66 @@ def seconds(action: Callable[[], object], repeats: int = 1) -> float:
     return median(times)
 
 
-def against(ours: float, unit: str, **baselines: float | None) -> str:
-    """Our figure as a multiple of each baseline that was measured."""
-    names = {"release": "the first release", "peer": "the authors' simulator"}
-    return "; ".join(
-        f"{ours / theirs:.3g} x {names.get(name, name)} ({float(f'{theirs:.3g}'):,g} {unit})"
-        for name, theirs in baselines.items()
-        if theirs
-    )
+def median_timing(trial: Callable[[], Timing]) -> Timing:
+    """Repeat a trial up to `REPEATS` times, and return the median of each of its numbers."""
+    trials = [trial()]
+    while len(trials) < REPEATS and sum(t.seconds for t in trials) < ENOUGH_SECONDS:
+        trials.append(trial())
+    return Timing(*map(median, zip(*trials, strict=True)))
 
 
 class Bench:
-    """Each public method is a section."""
+    """The benchmark, with a scratch folder. Each public method is a section."""
 
-    def __init__(self, folder: Path, release: Path | None, peer: Path | None) -> None:
-        self._folder, self._release, self._peer = folder, release, peer
+    def __init__(self, folder: Path, peer: Path | None, backlogs: Sequence[int]) -> None:
+        self._folder, self._peer, self._backlogs = folder, peer, backlogs
 
-    def arrivals(self) -> Iterator[Row]:
-        workload = ftqmux.generate("G", jobs=POISSON_JOBS, arrivals="poisson", load=0.8)
-        dataset, what = self._dataset(workload), f"{POISSON_JOBS:,} Poisson arrivals"
-        peer_s, peer_us = self._peers(dataset)
+    def backlog(self) -> None:
+        """Time jobs that all arrive at once, and the imports that any command needs."""
+        for jobs in self._backlogs:
+            self._compare(f"{jobs:,} jobs at once", jobs, "at once")
+        imports = seconds(lambda: self._python("-c", "import numpy, numba, zmq"), REPEATS)
+        table("for comparison", "measured")
+        row("Python importing numpy, numba and zmq (s)", rounded(imports))
+
+    def arrivals(self) -> None:
+        """Time jobs that arrive at 80% load, and compare the command with bare messages."""
+        command = self._compare(f"{POISSON_JOBS:,} Poisson arrivals", POISSON_JOBS, "poisson")
+        trace_bytes = (self._folder / "out/trace.msgpack").stat().st_size
         trip = self._round_trip()
-        ours, our_us, our_bytes = self._command(dataset, repeats=3)
-        theirs, their_us, their_bytes = self._command(dataset, old=True)
-        trips = f"{ours / POISSON_JOBS / trip:.1f} bare round trips of {trip * 1e6:.0f} us a job"
-        baselines = against(ours, "s", release=theirs, peer=peer_s)
-        yield f"{what}, the whole command", f"{ours:.2f} s", f"{trips}; {baselines}"
-        yield "its round", f"{our_us:.0f} us", against(our_us, "us", release=their_us, peer=peer_us)
-        our_bytes, their_bytes = our_bytes / POISSON_JOBS, their_bytes / POISSON_JOBS
-        yield "its trace, a job", f"{our_bytes:.0f} B", against(our_bytes, "B", release=their_bytes)
-        new, old = self._runs(POISSON_JOBS, "poisson", "in-process", {}, repeats=3)
-        compared = against(new["seconds"], "s", release=old.get("seconds"), peer=peer_s)
-        yield f"{what}, in-process", f"{new['seconds']:.2f} s", compared
-        compared = against(new["round_us"], "us", release=old.get("round_us"), peer=peer_us)
-        yield "its round", f"{new['round_us']:.0f} us", compared
+        table("the whole command", "measured")
+        row("a bare ZeroMQ round trip (us)", rounded(trip * 1e6))
+        row("time for each job, in such trips", rounded(command.seconds / POISSON_JOBS / trip))
+        row("trace for each job (bytes)", rounded(trace_bytes / POISSON_JOBS))
 
-    def command(self) -> Iterator[Row]:
-        dataset = self._dataset(ftqmux.generate("G"))
-        imports = seconds(lambda: self._python("-c", "import numpy, numba, zmq"), 5)
-        peer_s, peer_us = self._peers(dataset)
-        ours, our_us, _ = self._command(dataset, repeats=5)
-        theirs, their_us, _ = self._command(dataset, repeats=3, old=True)
-        baselines = {"release": theirs, "`import numpy, numba, zmq`": imports, "peer": peer_s}
-        yield (
-            "300 jobs at once, the whole command",
-            f"{ours:.2f} s",
-            against(ours, "s", **baselines),
-        )
-        yield "its round", f"{our_us:.0f} us", against(our_us, "us", release=their_us, peer=peer_us)
+    def large(self) -> None:
+        """Measure a long backlog, in-process."""
+        self._scaling("jobs at once", "at once", (1200, 30_000))
 
-    def backlog(self) -> Iterator[Row]:
-        for jobs in (1200, 30_000):
-            new, old = self._runs(jobs, "at once", "in-process", {})
-            figure = f"{new['seconds']:.2f} s, {new['megabytes']:.0f} MB"
-            compared = against(new["seconds"], "s", release=old.get("seconds"))
-            yield f"{jobs:,} jobs at once, in-process", figure, compared
-            compared = against(new["round_us"], "us", release=old.get("round_us"))
-            yield "its round", f"{new['round_us']:.0f} us", compared
+    def million(self) -> None:
+        """Measure a million arrivals, in-process. This takes minutes, and gigabytes."""
+        self._scaling("Poisson arrivals", "poisson", (10**5, 10**6))
 
-    def growth(self) -> Iterator[Row]:
+    def growth(self) -> None:
+        """Measure how the CPU time grows with four times the jobs, in each case of `GROWTH`."""
+        table("case", "jobs", "CPU time (s)", "with four times the jobs (s)", "ratio")
         for case in run_path(str(PROBES))["GROWTH"]:
             jobs, few, many = self._probe("growth", case).values()
-            what = f"{case}, {4 * jobs:,.0f} jobs"
-            yield what, f"{many:.2f} s", f"{many / few:.1f} x a quarter of the jobs"
+            row(case, f"{jobs:,}", rounded(few), rounded(many), f"{many / few:.1f}")
 
-    def ordered(self) -> Iterator[Row]:
+    def ordered(self) -> None:
+        """Compare ordered execution, at a spread of 0.3, with exact execution, in-process."""
+        table("jobs at once", "exact execution (s)", "ordered execution (s)", "ratio")
         for jobs, repeats in ((300, 3), (30_000, 1)):
             times = [
-                self._probe("run", jobs, "at once", "in-process", settings)["seconds"]
+                self._probe("run", jobs, "at once", settings)["seconds"]
                 for settings in ({}, {"execution.spread": 0.3}) * repeats
             ]
             exact, ordered = median(times[::2]), median(times[1::2])
-            what = f"{jobs:,} jobs at once with a spread of 0.3, in-process"
-            yield what, f"{ordered:.3g} s", against(ordered, "s", **{"exact execution": exact})
+            row(f"{jobs:,}", *map(rounded, (exact, ordered, ordered / exact)))
 
-    def serve(self) -> Iterator[Row]:
+    def serve(self) -> None:
+        """Measure how much each process of `ftqmux serve` grows from 4,000 to 14,000 jobs."""
         out = self._folder / "serve"
         arguments = "-m", "ftqmux", "serve", "--clock", "virtual", "--out", str(out)
         quiet = subprocess.DEVNULL
@@ -140,59 +146,64 @@ class Bench:
                 )
             finally:
                 server.send_signal(signal.SIGINT)
-        grown = ", ".join(f"{name} {(after[name] - before[name]) / 10_000:.0f}" for name in pids)
-        yield "`serve`, bytes kept for each ended job", grown, "from 4,000 to 14,000 jobs"
+        table("process of `serve`", "memory kept for each ended job (bytes)")
+        for name in pids:
+            row(name, f"{(after[name] - before[name]) / 10_000:z,.0f}")
 
-    def million(self) -> Iterator[Row]:
-        few, many = (self._probe("run", n, "poisson", "in-process", {}) for n in (10**5, 10**6))
-        figure = f"{many['seconds']:.0f} s, {many['megabytes']:,.0f} MB"
-        compared = against(many["seconds"], "s", **{"100,000": few["seconds"]})
-        yield "a million Poisson arrivals, in-process", figure, compared
+    def _compare(self, heading: str, jobs: int, arrivals: str) -> Timing:
+        """Print a table of our times beside the peer's, and return those of our whole command."""
+        dataset = self._folder / "jobs.json"
+        write_dataset(run_path(str(PROBES))["class_g"](jobs, arrivals), dataset)
+        command = median_timing(lambda: self._command(dataset))
+        in_process = median_timing(lambda: self._in_process(jobs, arrivals))
+        peer = median_timing(lambda: self._peer_command(dataset)) if self._peer else None
+        table(heading, "time (s)", "mean round (us)")
+        row("ftqmux, the whole command", *map(rounded, command))
+        row("ftqmux, in-process", *map(rounded, in_process))
+        if peer:
+            row("the authors' simulator", *map(rounded, peer))
+            table(f"{heading}, ftqmux / the authors' simulator", "time", "mean round")
+            for name, ours in (("the whole command", command), ("in-process", in_process)):
+                row(name, *(rounded(a / b) if b else "" for a, b in zip(ours, peer, strict=True)))
+        return command
 
-    def _python(self, *arguments: object, old: bool = False) -> str:
-        env = os.environ | ({"PYTHONPATH": str(self._release)} if old else {})
+    def _scaling(self, heading: str, arrivals: str, sizes: Sequence[int]) -> None:
+        """Print the time and memory of one in-process run for each number of jobs."""
+        table(f"{heading}, in-process", "time (s)", "mean round (us)", "peak memory (MB)")
+        for jobs in sizes:
+            row(f"{jobs:,}", *map(rounded, self._probe("run", jobs, arrivals, {}).values()))
+
+    def _python(self, *arguments: object) -> str:
+        """Run a fresh Python with these arguments, and return what it prints."""
         words = [sys.executable, *map(str, arguments)]
-        return subprocess.check_output(words, cwd=self._folder, env=env, text=True)
+        return subprocess.check_output(words, cwd=self._folder, text=True)
 
-    def _probe(self, name: str, *arguments: object, old: bool = False) -> dict[str, float]:
-        return dict(json.loads(self._python(PROBES, name, json.dumps(arguments), old=old)))
+    def _probe(self, name: str, *arguments: object) -> dict[str, float]:
+        """Call a function of speed_probes.py in a fresh process, and return its measurements."""
+        return dict(json.loads(self._python(PROBES, name, json.dumps(arguments))))
 
-    def _runs(self, *arguments: object, repeats: int = 1) -> list[dict[str, float]]:
-        """The median figures of this version and of the release, which take turns."""
-        trials: list[list[dict[str, float]]] = [[], []]
-        for old in (False, True)[: 2 if self._release else 1] * repeats:
-            trials[old].append(self._probe("run", *arguments, old=old))
-        keys = trials[0][0]
-        return [{key: median(one[key] for one in each) for key in keys if each} for each in trials]
+    def _in_process(self, jobs: int, arrivals: str) -> Timing:
+        """Time one in-process run."""
+        measured = self._probe("run", jobs, arrivals, {})
+        return Timing(measured["seconds"], measured["round_us"])
 
-    def _command(
-        self, dataset: Path, *, repeats: int = 1, old: bool = False
-    ) -> tuple[float, float, float]:
-        """Seconds, a round's microseconds and the trace's bytes; zeros if there is no release."""
-        if old and not self._release:
-            return 0, 0, 0
-        out, rounds = self._folder / "out", []
-        arguments = "-m", "ftqmux", "run", dataset, "--out", out, "--overwrite", "--json"
-        took = seconds(lambda: rounds.append(self._python(*arguments, old=old)), repeats)
-        round_us = median(json.loads(summary)["mean_compute_us"] for summary in rounds)
-        return took, round_us, (out / "trace.msgpack").stat().st_size
+    def _command(self, dataset: Path) -> Timing:
+        """Time one `ftqmux run`, which leaves its results in the scratch folder's `out`."""
+        options = "--out", self._folder / "out", "--overwrite", "--json"
+        began = time.perf_counter()
+        summary = self._python("-m", "ftqmux", "run", dataset, *options)
+        return Timing(time.perf_counter() - began, json.loads(summary)["mean_compute_us"])
 
-    def _dataset(self, workload: ftqmux.Workload) -> Path:
-        write_dataset(workload, self._folder / "jobs.json")
-        return self._folder / "jobs.json"
-
-    def _peers(self, dataset: Path) -> tuple[float, float]:
-        """The seconds of the authors' command, and the microseconds of its round."""
-        if self._peer is None:
-            return 0, 0
+    def _peer_command(self, dataset: Path) -> Timing:
+        """Time one run of the authors' simulator."""
         config, output = self._folder / "peer.toml", self._folder / "peer.json"
         config.write_text(PEER_CONFIG)
         words = self._peer, "--config-path", config, "--dataset-file", dataset, "-o", output
-        took = seconds(lambda: subprocess.run(words, check=True, capture_output=True), 3)
-        return took, float(json.loads(output.read_text())["avg_response_time"])
+        took = seconds(lambda: subprocess.run([*map(str, words)], check=True, capture_output=True))
+        return Timing(took, json.loads(output.read_text())["avg_response_time"])
 
     def _round_trip(self) -> float:
-        """The seconds of 200 bytes from a ROUTER to another process's DEALER and back."""
+        """Return the seconds that 200 bytes take to go to another process and back."""
         endpoint = f"ipc://{self._folder}/echo"
         with zmq.Context() as context, context.socket(zmq.ROUTER) as socket:
             socket.bind(endpoint)
@@ -210,7 +221,7 @@ class Bench:
 
 
 async def _sizes_after(folder: Path, pids: dict[str, int], jobs: int) -> dict[str, int]:
-    """Each process's resident bytes, once so many more jobs have come and gone."""
+    """Return each process's resident bytes, once so many more jobs have come and gone."""
     async with ftqmux.Client(folder, timeout=120) as client:
         for _ in range(jobs // 500):
             workload = ftqmux.generate("G", jobs=500, seed=client.t)
@@ -219,27 +230,31 @@ async def _sizes_after(folder: Path, pids: dict[str, int], jobs: int) -> dict[st
 
 
 def main() -> None:
-    known = [name for name in vars(Bench) if not name.startswith("_")]
+    """Run the sections that the command line names."""
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument(
-        "sections", nargs="*", help=f"of {', '.join(known)}; default: all but the last"
+        "sections", nargs="*", help=f"of {', '.join(SECTIONS)}; default: all but the last"
     )
-    parser.add_argument("--release", type=Path, help="a checkout of the first release, a0b6e56")
-    parser.add_argument("--peer", type=Path, help="a release build of the authors' simulator")
+    parser.add_argument("--peer", type=Path, help="the authors' simulator, built with --release")
+    parser.add_argument(
+        "--backlog",
+        type=int,
+        action="append",
+        metavar="JOBS",
+        help="a number of jobs for the section backlog; repeatable (default: 300 and 1,200)",
+    )
     given = parser.parse_args()
-    for name in set(given.sections) - set(known):
-        parser.error(f"there is no section {name!r}; they are {', '.join(known)}")
-    if given.peer and not given.peer.is_file():
+    for name in set(given.sections) - set(SECTIONS):
+        parser.error(f"there is no section {name!r}; they are {', '.join(SECTIONS)}")
+    if given.peer and not (given.peer.is_file() and os.access(given.peer, os.X_OK)):
         parser.error(f"--peer: {given.peer} is not an executable file")
-    if given.release and not (given.release / "ftqmux/__init__.py").is_file():
-        parser.error(f"--release: {given.release} is not a checkout of ftqmux")
-    release, peer = (path and path.absolute() for path in (given.release, given.peer))
-    print("| case | measured | that is |\n|---|---|---|")
+    backlogs = given.backlog or [300, 1200]
+    if min(backlogs) < 1:
+        parser.error("--backlog must be at least 1")
     with tempfile.TemporaryDirectory() as folder:
-        bench = Bench(Path(folder), release, peer)
-        for section in given.sections or known[:-1]:
-            for row in getattr(bench, section)():
-                print(f"| {' | '.join(row)} |", flush=True)
+        bench = Bench(Path(folder), given.peer and given.peer.absolute(), backlogs)
+        for section in given.sections or SECTIONS[:-1]:
+            getattr(bench, section)()
 
 
 if __name__ == "__main__":

@@ -1,7 +1,7 @@
 """Run the fault simulator over a range of seeds, and print a table of what happened.
 
 Each seed is a run with random faults, whose invariants are checked throughout. The exit status is 1
-if any run violates one.
+if any run violates one. The results are in docs/measurements.md.
 """
 
 import argparse
@@ -22,12 +22,16 @@ def attempt(seed: int) -> Counter[str] | str:
 
 
 def main() -> int:
+    """Simulate the seeds, and return 1 if any run violated an invariant."""
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--seeds", type=int, default=10_000, help="how many (default: 10,000)")
     parser.add_argument("--first", type=int, default=0, help="the first seed (default: 0)")
+    parser.add_argument("--workers", type=int, help="runs at a time (default: one per core)")
     options = parser.parse_args()
+    if options.workers is not None and options.workers < 1:
+        parser.error("--workers must be at least 1")
     totals, failures, longest = Counter[str](), 0, 0
-    with ProcessPoolExecutor() as pool:
+    with ProcessPoolExecutor(options.workers) as pool:
         seeds = range(options.first, options.first + options.seeds)
         for outcome in pool.map(attempt, seeds, chunksize=20):
             if isinstance(outcome, str):

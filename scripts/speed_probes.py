@@ -1,6 +1,9 @@
-"""One measurement for bench_speed.py, in a process of its own: `speed_probes.py NAME ARGUMENT...`.
+"""Takes one measurement for bench_speed.py, whose results are in docs/measurements.md.
 
-It prints JSON. It uses only the public API, so that it also measures the first release.
+    python scripts/speed_probes.py NAME ARGUMENTS
+
+NAME is `run` or `growth`, and ARGUMENTS is that function's arguments as a JSON list. The result is
+printed as JSON. Each measurement has a process of its own, so that its peak memory is its own.
 """
 
 import gc
@@ -19,19 +22,23 @@ import ftqmux
 from ftqmux import Shape, Workload
 
 Settings = dict[str, Any]
-Figures = dict[str, float]
+Measurements = dict[str, float]
 _THINKING: Settings = {"scheduler.latency": "3ms"}
 
 
-def run(jobs: int, arrivals: str, launch: str, settings: Settings) -> Figures:
-    """A run of class G with its results folder. Seconds do not count loading the kernels."""
+def class_g(jobs: int, arrivals: str) -> Workload:
+    """Return jobs of class G. They arrive at 80% load for `poisson`, and otherwise all at once."""
     more: Settings = {"arrivals": "poisson", "load": 0.8} if arrivals == "poisson" else {}
-    workload, in_process = ftqmux.generate("G", jobs=jobs, **more), launch == "in-process"
-    if in_process:
-        ftqmux.run(ftqmux.generate("G", jobs=5), settings, in_process=True)
+    return ftqmux.generate("G", jobs=jobs, **more)
+
+
+def run(jobs: int, arrivals: str, settings: Settings) -> Measurements:
+    """Measure an in-process run of class G with its results folder, once the kernels are loaded."""
+    workload = class_g(jobs, arrivals)
+    ftqmux.run(ftqmux.generate("G", jobs=5), settings, in_process=True)
     with tempfile.TemporaryDirectory() as out:
         began = time.perf_counter()
-        result = ftqmux.run(workload, settings, out=out, in_process=in_process)
+        result = ftqmux.run(workload, settings, out=out, in_process=True)
         seconds = time.perf_counter() - began
     peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
     megabytes = peak / (1e6 if sys.platform == "darwin" else 1e6 / 1024)
@@ -48,6 +55,7 @@ def _drawn(jobs: int, draw: Callable[[Random, int], Shape], case: str) -> Worklo
 
 
 def _stack(random: Random, _: int) -> Shape:
+    """Return three boxes on top of each other, each shifted a little."""
     length, boxes = random.randint(3000, 20_000), []
     for z in range(0, 3 * length, length):
         x, y = random.randint(0, 2), random.randint(0, 2)
@@ -56,6 +64,7 @@ def _stack(random: Random, _: int) -> Shape:
 
 
 def _costly(_: Random, number: int) -> Shape:
+    """Return a shape of 90 boxes, which differs for each job and is slow to prepare."""
     l = number + 1
     return Shape.of([(i % 2, 0, i * l, i % 2 + 19, 20, i * l + l) for i in range(90)])
 
@@ -105,8 +114,8 @@ GROWTH: dict[str, tuple[int, Callable[[Random, int], Shape] | None, Settings]] =
 """By case: the smaller number of jobs, how a shape is drawn unless it is of class H, the config."""
 
 
-def growth(case: str) -> Figures:
-    """The least CPU seconds of three turns, for some jobs, and for four times as many."""
+def growth(case: str) -> Measurements:
+    """Return a case's least CPU seconds in three trials, for its jobs and four times as many."""
     jobs, draw, settings = GROWTH[case]
     sizes = jobs, 4 * jobs
     both = [_drawn(n, draw, case) if draw else ftqmux.generate("H", seed=1, jobs=n) for n in sizes]
@@ -116,6 +125,7 @@ def growth(case: str) -> Figures:
 
 
 def _cpu_seconds(case: str, workload: Workload, settings: Settings) -> float:
+    """Return the CPU seconds of one in-process run, with the cancellations that the case has."""
     gc.collect()
     gc.freeze()  # or only the larger run is long enough for a collection that walks all modules
     began = time.process_time()
@@ -139,5 +149,5 @@ async def _cancelling(workload: Workload, settings: Settings, planned: bool) -> 
 
 
 if __name__ == "__main__":
-    probes: dict[str, Callable[..., Figures]] = {"run": run, "growth": growth}
+    probes: dict[str, Callable[..., Measurements]] = {"run": run, "growth": growth}
     print(json.dumps(probes[sys.argv[1]](*json.loads(sys.argv[2]))))
