@@ -22,7 +22,8 @@ def command(
         Path | None,
         Option(
             metavar="FILE",
-            help="Default: DIR/report.html, or comparison.html in the first of several folders.",
+            help="The HTML file to write. Default: DIR/report.html. If you name several folders, "
+            "the default is comparison.html in the first folder.",
         ),
     ] = None,
     metrics: chart_options.Metrics = None,
@@ -32,11 +33,14 @@ def command(
     relative_to: chart_options.RelativeTo = None,
     tolerance: chart_options.Tolerance = None,
 ) -> None:
-    """Write a report: one HTML file that works offline. Several runs are compared.
+    """Write an interactive report of a run or a sweep, as one HTML file that works offline.
+
+    If you name several runs, the report compares them. For a sweep, the options choose the chart
+    that the report shows first. You can change the chart in the browser.
 
     Example: ftqmux report runs/first
     """
-    from ftqmux.emulator.report.charts.chart import caveats
+    from ftqmux.emulator.report.charts.notes import caveats
     from ftqmux.emulator.report.charts.query import QueryOptions, SweepData
     from ftqmux.emulator.report.html import write_report
     from ftqmux.emulator.report.metrics import SHORTFALL_MARK

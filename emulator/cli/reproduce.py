@@ -22,18 +22,34 @@ def command(
     out: Folder,
     instances: Annotated[
         int | None,
-        Option(metavar="N", min=1, help="Instances per class. Default: 20, and 3 for the MILP."),
+        Option(
+            metavar="N",
+            min=1,
+            help="How many random workloads to run for each class. "
+            "Default: 20, or 3 for the scheduler milp.",
+        ),
     ] = None,
     schedulers: Annotated[
         list[str] | None,
-        Option("--scheduler", metavar="NAME", help="Repeatable. Default: milp and corner-greedy."),
+        Option(
+            "--scheduler",
+            metavar="NAME",
+            help="A scheduling policy to evaluate. Repeat the option for several. "
+            "Default: milp and corner-greedy.",
+        ),
     ] = None,
     full: Annotated[
-        bool, Option("--full", help="The paper's size: 50 instances throughout. It takes hours.")
+        bool,
+        Option(
+            "--full", help="Run 50 workloads for each class, as the paper does. This takes hours."
+        ),
     ] = False,
     only: Annotated[
         Literal["speedup", "batch-time"] | None,
-        Option(help="Only RQ1 and RQ2, or only RQ3."),
+        Option(
+            help="Run one part only. speedup is the paper's RQ1 and RQ2. "
+            "batch-time is its RQ3, the thinking time for one batch."
+        ),
     ] = None,
     assignments: options.Assignments = None,
     cluster: Cluster = None,
@@ -68,8 +84,9 @@ def command(
 
 def _write_findings(out: Path, notes: list[str]) -> None:
     """Analyse the rows in `out`, write the tables and plots there, and print the tables."""
-    from ftqmux.emulator.experiments.paper import analysis, plots, tables
+    from ftqmux.emulator.experiments.paper import analysis, tables
     from ftqmux.emulator.experiments.table import read_sweep
+    from ftqmux.emulator.report.plots.paper import write_plots
 
     rows = read_sweep(out).rows
     if unusable := sum(not analysis.is_usable(row) for row in rows):
@@ -78,5 +95,5 @@ def _write_findings(out: Path, notes: list[str]) -> None:
     text = tables.markdown(findings, notes)
     (out / "tables.md").write_text(text, encoding="utf-8")
     tables.write_estimates(findings, out / "estimates.csv")
-    files = ["tables.md", "estimates.csv", *(f"{s}.png" for s in plots.write_plots(findings, out))]
+    files = ["tables.md", "estimates.csv", *(f"{s}.png" for s in write_plots(findings, out))]
     print(printable(f"\n{text}\nwrote {', '.join(files)} in {out}"))

@@ -10,19 +10,29 @@ from typing import Annotated
 from typer import Argument, Exit, Option
 
 Folder = Annotated[
-    Path, Option("--out", metavar="DIR", help="Folder for the results. An unfinished one resumes.")
+    Path,
+    Option(
+        "--out",
+        metavar="DIR",
+        help="The folder for the results. If it holds an unfinished sweep, that sweep resumes.",
+    ),
 ]
 Cluster = Annotated[
-    str | None, Option(metavar="ADDRESS", help="A dask scheduler, e.g. tcp://127.0.0.1:8786.")
+    str | None,
+    Option(
+        metavar="ADDRESS",
+        help="Run on a dask cluster. ADDRESS is its dask scheduler, such as tcp://127.0.0.1:8786.",
+    ),
 ]
 Workers = Annotated[
-    int | None, Option(metavar="N", min=1, help="Runs at a time. Default: one per core.")
+    int | None,
+    Option(metavar="N", min=1, help="How many runs to perform at a time. Default: one per core."),
 ]
 RetryFailed = Annotated[bool, Option("--retry-failed", help="Repeat the runs that failed before.")]
 
 
 def command(
-    file: Annotated[Path, Argument(metavar="FILE", help="The sweep, in TOML.")],
+    file: Annotated[Path, Argument(metavar="FILE", help="The TOML file that defines the sweep.")],
     out: Folder,
     cluster: Cluster = None,
     workers: Workers = None,
@@ -31,7 +41,9 @@ def command(
     ] = False,
     retry_failed: RetryFailed = False,
 ) -> None:
-    """Run a grid of configs, workloads and seeds. Each run is a row of DIR/runs.csv.
+    """Run every combination of some workloads, settings and seeds.
+
+    Each run becomes a row of DIR/runs.csv. Each user of each run becomes a row of DIR/users.csv.
 
     Example: ftqmux sweep examples/sweep.toml --out study
     """

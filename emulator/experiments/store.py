@@ -1,6 +1,7 @@
 """Writes a sweep's folder, so that a kill at any moment loses no finished run.
 
-Each row is appended to runs.csv and synced to the disk as its run ends. `table` defines the files.
+Each row is appended to runs.csv and synced to the disk as its run ends. The rows of the run's
+users go to users.csv just before. `table` and `users` define the files.
 
 A case is one run of a sweep that is yet to be performed (see `grid.Case`). The manifest is the
 file sweep.json, which says what sweep the folder holds.
@@ -22,6 +23,7 @@ import msgspec
 from ftqmux.emulator.experiments import table
 from ftqmux.emulator.experiments.grid import Case, columns_of
 from ftqmux.emulator.experiments.table import MANIFEST_FILE, RUNS_FILE, Manifest, Row, RunOutcome
+from ftqmux.emulator.experiments.users import USERS_FILE, UserMetrics, user_header
 from ftqmux.emulator.inputs.notices import notify
 from ftqmux.emulator.results.files import replacing
 from ftqmux.protocols.errors import InputError
@@ -96,20 +98,32 @@ class Store:
         if not lines or len(self.rows) < len(cases):
             lines = _widened(lines, table.header(manifest.keys))
         self._columns = next(csv.reader(lines))
+        self._user_columns = user_header(manifest.keys)
+        users = table.read_users(folder, self.rows)
+        user_lines = [self._user_lines(case, users.get(case.id, {})) for case in cases]
         # The byte-order mark makes spreadsheets read accents right, but trips plain CSV readers.
         plain = all(str(case.labels).isascii() for case in cases)
         self._replace(
             MANIFEST_FILE, msgspec.json.encode(manifest, enc_hook=_for_the_record) + b"\n"
         )
         self._replace(RUNS_FILE, (b"" if plain else codecs.BOM_UTF8) + "".join(lines).encode())
+        self._replace(USERS_FILE, _marked("".join([_line(self._user_columns), *user_lines])))
 
     def add(self, case: Case, outcome: RunOutcome) -> None:
-        """Append the row of a finished run, and return once it is on the disk."""
+        """Append the rows of a finished run and of its users, and return once they are on disk."""
+        if user_lines := self._user_lines(case, outcome.users):
+            path = self.folder / USERS_FILE
+            if user_lines.isascii() or _has_mark(path):
+                _append(path, user_lines)
+            else:
+                self._replace(USERS_FILE, _marked(table.whole_lines(path) + user_lines))
         cells = table.cells(case.id, case.labels, case.seed, outcome)
-        with self._path.open("ab") as file:
-            file.write(_line(cells.get(column) for column in self._columns).encode())
-            file.flush()
-            os.fsync(file.fileno())
+        _append(self._path, _line(cells.get(column) for column in self._columns))
+
+    def _user_lines(self, case: Case, users: UserMetrics) -> str:
+        """Return the lines of users.csv for one run."""
+        rows = table.user_cells(case.id, case.labels, case.seed, users)
+        return "".join(_line(row.get(column) for column in self._user_columns) for row in rows)
 
     def _resume(self, manifest: Manifest, ids: set[str], extend: bool) -> list[str]:
         """Read the stored rows into `rows`, and return the whole lines of runs.csv.
@@ -148,6 +162,25 @@ class Store:
         """Replace a file of the folder, atomically and durably."""
         with replacing(self.folder / name, durable=True) as draft:
             draft.write_bytes(content)
+
+
+def _append(path: Path, lines: str) -> None:
+    """Append lines to a file, and return once they are on the disk."""
+    with path.open("ab") as file:
+        file.write(lines.encode())
+        file.flush()
+        os.fsync(file.fileno())
+
+
+def _marked(text: str) -> bytes:
+    """Encode a CSV file, with a byte-order mark if a spreadsheet needs one to read its accents."""
+    return text.encode("utf-8" if text.isascii() else "utf-8-sig")
+
+
+def _has_mark(path: Path) -> bool:
+    """Return whether a file begins with a byte-order mark."""
+    with path.open("rb") as file:
+        return file.read(len(codecs.BOM_UTF8)) == codecs.BOM_UTF8
 
 
 def _widened(lines: list[str], header: list[str]) -> list[str]:

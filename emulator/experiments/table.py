@@ -1,7 +1,7 @@
-"""Defines and reads the two files of a sweep's folder.
+"""Defines and reads the files of a sweep's folder.
 
 sweep.json, the manifest, says what the sweep is. runs.csv has a row for each finished run. `store`
-writes them, `plot` and `report` read them, and docs/topics/sweeps.md describes them.
+writes them, and `plot` and `report` read them. A third file, users.csv, is defined in `users`.
 
 A key is a setting that the sweep lists, a label is one run's value for a key, and a figure is a
 number that a run measured. The class `RunOutcome` is the result of a whole run, whereas the fields
@@ -14,7 +14,7 @@ import json
 import re
 import statistics
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from os import PathLike
 from pathlib import Path
 from typing import Any, Literal
@@ -22,6 +22,14 @@ from typing import Any, Literal
 import msgspec
 
 from ftqmux.emulator.experiments.crashes import crashes_in, restart_figures
+from ftqmux.emulator.experiments.users import (
+    USER,
+    USERS_FILE,
+    UserMetrics,
+    parse_users,
+    unreadable,
+    user_metrics,
+)
 from ftqmux.emulator.inputs.text import read_text
 from ftqmux.emulator.results.model import Result, Summary
 from ftqmux.emulator.results.tables import as_text
@@ -39,12 +47,14 @@ FIGURES = (
     *(name for name in Summary.__struct_fields__ if name not in _NOT_NUMBERS),
     *("min_compute_us", "max_compute_us", "std_compute_us", "wall_seconds"),
     *RESTART_FIGURES,
+    "throughput",
 )
 """The columns that hold numbers."""
-_NAME_COLUMNS = ("workload", "variant")
+_NAME_COLUMNS = ("workload", "variant", USER)
 """The columns that hold names, which stay text even if they look like numbers."""
 _MAX_TEXT = 1000
 """How many characters of an error or a crash a cell holds."""
+_NUMBER = re.compile(r"-?(0|[1-9]\d*)(\.\d+)?(e[+-]\d+)?")
 _PLAIN_NUMBER = re.compile(r"(0|[1-9]\d{0,9})(\.\d{0,4}[1-9])?")
 
 
@@ -81,6 +91,8 @@ class RunOutcome(msgspec.Struct):
     """The resource that sets the run's lower bound, such as `space`, or empty if unknown."""
     first_crash: str = ""
     """Which component crashed first and why, or empty if none did."""
+    users: UserMetrics = {}
+    """The metrics of each user, for users.csv."""
 
     @classmethod
     def of(cls, result: Result) -> "RunOutcome":
@@ -92,7 +104,20 @@ class RunOutcome(msgspec.Struct):
         figures["std_compute_us"] = round(statistics.pstdev(times), 3)
         figures |= restart_figures(result.incidents)
         first_crash = next(iter(crashes_in(result.incidents)), "")
-        return cls("complete", "", figures, summary.outcomes, summary.bound_by, first_crash)
+        figures = with_throughput(figures, result.step_us)
+        seconds = summary.makespan * result.step_us / 1e6
+        users = {user.user: user_metrics(user, seconds) for user in result.users}
+        return cls("complete", "", figures, summary.outcomes, summary.bound_by, first_crash, users)
+
+
+def with_throughput(metrics: Mapping[str, Any], step_us: float | None) -> dict[str, Any]:
+    """Return a run's metrics with its throughput: the jobs done per second of emulated time.
+
+    The time is the makespan, which `step_us` converts if the metrics lack `seconds`. A run has no
+    throughput if no job ran, or if the length of its steps is unknown.
+    """
+    seconds = metrics.get("seconds") or metrics.get("makespan", 0) * (step_us or 0) / 1e6
+    return {"throughput": metrics.get("done", 0) / seconds, **metrics} if seconds else {**metrics}
 
 
 @dataclass(frozen=True)
@@ -116,6 +141,8 @@ class Row:
     """The resource that sets the run's lower bound, such as `space`, or empty if unknown."""
     first_crash: str = ""
     """Which component crashed first and why, or empty if none did or the row does not say."""
+    users: UserMetrics = field(default_factory=dict)
+    """The metrics of each user, or nothing if users.csv does not have this run."""
 
 
 @dataclass(frozen=True)
@@ -158,7 +185,15 @@ def read_sweep(folder: str | PathLike[str]) -> SweepTable:
     """Read the folder of a sweep, which may still be running. Raises `InputError` if damaged."""
     manifest, path = read_manifest(Path(folder)), Path(folder, RUNS_FILE)
     rows = parse_rows(whole_lines(path), manifest, path)
+    users = read_users(Path(folder), rows)
+    rows = [replace(row, users=users.get(row.run, {})) for row in rows]
     return SweepTable(manifest.keys, rows, manifest.runs, manifest.step_us, manifest.values)
+
+
+def read_users(folder: Path, rows: Iterable[Row]) -> dict[str, UserMetrics]:
+    """Return the users' metrics of the complete rows, by run. A folder may lack users.csv."""
+    path, complete = folder / USERS_FILE, {row.run for row in rows if row.status == "complete"}
+    return parse_users(whole_lines(path), complete, path) if path.exists() else {}
 
 
 def read_manifest(folder: Path) -> Manifest:
@@ -204,6 +239,14 @@ def cells(run: str, labels: Mapping[str, Any], seed: int, outcome: RunOutcome) -
     return {column: _cell(column, value) for column, value in row.items()}
 
 
+def user_cells(
+    run: str, labels: Mapping[str, Any], seed: int, users: UserMetrics
+) -> list[dict[str, object]]:
+    """Return the rows of a run's users by column, with each value as it is to be written."""
+    rows = ({"run": run, **labels, "seed": seed, USER: user, **users[user]} for user in users)
+    return [{column: _cell(column, value) for column, value in row.items()} for row in rows]
+
+
 def counted_outcomes(outcomes: Mapping[str, int]) -> str:
     """Return counts of rounds as the text of one cell, such as `optimal=59; time-limit=1`."""
     return "; ".join(f"{outcome}={count}" for outcome, count in outcomes.items())
@@ -212,6 +255,13 @@ def counted_outcomes(outcomes: Mapping[str, int]) -> str:
 def setting(key: str, value: object) -> str:
     """Return a label's value as the text that it will be when it is read back from runs.csv."""
     return "" if value is None else str(_cell(key, value)).removeprefix("'")
+
+
+def typed(key: str, level: str) -> str | int | float:
+    """Return a key's value as a number if it is one. A name stays text."""
+    if key in _NAME_COLUMNS or not _NUMBER.fullmatch(level):
+        return level
+    return int(level) if level.lstrip("-").isdecimal() else float(level)
 
 
 def _cell(column: str, value: object) -> object:
@@ -229,7 +279,7 @@ def _cell(column: str, value: object) -> object:
 
 
 def whole_lines(path: Path) -> str:
-    """Return the text of runs.csv, without a last line that a kill has cut short."""
+    """Return the text of a sweep's CSV file, without a last line that a kill has cut short."""
     try:
         data = path.read_bytes()
         text = data[: max(data.rfind(b"\n"), data.rfind(b"\r")) + 1].decode("utf-8-sig")
@@ -245,12 +295,9 @@ def parse_rows(text: str, manifest: Manifest, path: Path) -> list[Row]:
     try:
         if missing := [name for name in needed if name not in (reader.fieldnames or needed)]:
             raise ValueError(f"the column {missing[0]!r} is missing")
-        return [_row(row, manifest.keys) for row in reader if not _is_blank(row)]
+        return [_row(row, manifest) for row in reader if not _is_blank(row)]
     except (ValueError, csv.Error) as error:
-        raise InputError(
-            f"{path}, line {reader.line_num}: {error}; if a spreadsheet saved this file, save it "
-            "again with commas and decimal points"
-        ) from error
+        raise unreadable(path, reader.line_num, error) from error
 
 
 def _is_blank(row: dict[str, str]) -> bool:
@@ -258,7 +305,7 @@ def _is_blank(row: dict[str, str]) -> bool:
     return not any(str(value or "").strip() for value in row.values())
 
 
-def _row(row: dict[str, str], keys: list[str]) -> Row:
+def _row(row: dict[str, str], manifest: Manifest) -> Row:
     """Convert the cells of one line. Raises `ValueError` if they are not those of a run."""
     if "" in row or None in row.values():
         raise ValueError("the row has too many or too few cells")
@@ -266,13 +313,15 @@ def _row(row: dict[str, str], keys: list[str]) -> Row:
     if text["status"] not in ("complete", "failed"):
         raise ValueError(f"the status is {text['status']!r}, so this is not the row of a run")
     counts = (pair.rpartition("=") for pair in text["outcomes"].split("; "))
+    figures = {name: float(text[name]) for name in FIGURES if text.get(name)}
+    step_us = manifest.step_us or float(text.get("micro_sec_per_cycle") or 0)
     return Row(
         text["run"],
-        {key: text[key] for key in keys},
+        {key: text[key] for key in manifest.keys},
         int(text["seed"]),
         text["status"],
         text["error"],
-        {name: float(text[name]) for name in FIGURES if text.get(name)},
+        with_throughput(figures, step_us),  # a stored sweep may lack that column
         {outcome: int(count) for outcome, _, count in counts if count.isdecimal()},
         text.get("bound_by", ""),
         text.get("first_crash", ""),

@@ -35,41 +35,26 @@ A **comparison** has `metrics`, which maps each metric's name to its label, `val
 metrics of each run, `counts`, which names the metrics that stay true of a run that left jobs
 undone, `in_steps`, which names those that are times in steps, and `notes`.
 
-A **sweep** has `name`, `metrics`, `counts`, `in_steps` and `notes` too, and these fields:
+`sweep_payload` describes a **sweep**.
 
-- `keys` lists each `charts.keys.Key`, with its `positions` as `[level, position, tick text]`.
-- `rows` has each run's id (`run`), `settings` (a level for each key), `status`, `error`, `metrics`,
-  `shortfall` and `crashes`, which is a phrase such as "had 2 crashes and ...", or "".
-- `excluded_legend` explains the crosses of the runs that are left off the lines.
-- `step_us` is the length of a step, or null if the runs differ in it.
-- `log_scale` names the metrics that may get a logarithmic axis.
-- `query` is the `charts.query.Query` on which the page opens.
-
-A `shortfall` is a phrase such as "rejected 4 of 12 jobs", or "" if all jobs were done. A sweep's
-*key* is a setting that it lists, and a *level* is one of the key's values.
+A `shortfall` is a phrase such as "rejected 4 of 12 jobs", or "" if all jobs were done.
 """
 
 from collections.abc import Iterable, Sequence
-from dataclasses import asdict
 from operator import attrgetter
 from typing import Any
 
 import msgspec
 import numpy as np
 
-from ftqmux.emulator.experiments.crashes import crash_phrase, restart_figures
-from ftqmux.emulator.experiments.shortfall import shortfall
 from ftqmux.emulator.report import series
 from ftqmux.emulator.report.boxes import JOB, X1, X2, Z1, Z2, BoxArray, SimplifiedBoxes, simplify
-from ftqmux.emulator.report.charts.chart import EXCLUDED_LEGEND, caveats
-from ftqmux.emulator.report.charts.query import QueryOptions, SweepData
+from ftqmux.emulator.report.charts.query import QueryOptions
 from ftqmux.emulator.report.default_view import default_round, default_span, default_time
 from ftqmux.emulator.report.metrics import (
     COUNT_METRICS,
-    LOG_SCALE_METRICS,
     METRIC_LABELS,
     STEP_METRICS,
-    metrics_of,
 )
 from ftqmux.emulator.report.sources import StoredRun, StoredSweep
 from ftqmux.emulator.report.supply_series import (
@@ -78,6 +63,7 @@ from ftqmux.emulator.report.supply_series import (
     link_loads,
     magic_series_of,
 )
+from ftqmux.emulator.report.sweep_payload import sweep_payload
 from ftqmux.emulator.report.traffic import Transmission
 from ftqmux.emulator.report.user_colours import user_colours
 from ftqmux.emulator.results.describe import counted, headline
@@ -103,11 +89,7 @@ def page_payload(
 ) -> dict[str, Any]:
     """Return the data of the page for some runs or a sweep, in the layout described above."""
     if isinstance(source, StoredSweep):
-        return {"runs": [], "sweep": _sweep(source, options or QueryOptions())}
-    values = [
-        metrics_of(msgspec.structs.asdict(result.summary) | restart_figures(result.incidents))
-        for result in (run.result for run in source)
-    ]
+        return {"runs": [], "sweep": sweep_payload(source, options or QueryOptions())}
     colours = user_colours([run.result for run in source])
     return {
         "runs": [
@@ -117,48 +99,9 @@ def page_payload(
             "metrics": METRIC_LABELS,
             "counts": COUNT_METRICS,
             "in_steps": STEP_METRICS,
-            "values": values,
+            "values": [run.metrics for run in source],
             "notes": [note for run in source for note in run.caveats],
         },
-    }
-
-
-def _sweep(sweep: StoredSweep, options: QueryOptions) -> dict[str, Any]:
-    """Return the data of a sweep. It has every run, so that the reader can change the query."""
-    data = SweepData(sweep.table)
-    keys = [
-        asdict(key)
-        | {
-            "positions": [
-                (value, position, key.tick(value)) for value, position in key.positions.items()
-            ]
-        }
-        for key in data.keys.values()
-    ]
-    rows = [
-        {
-            "run": row.run,
-            "settings": row.settings,
-            "status": row.status,
-            "error": row.error,
-            "metrics": metrics_of(row.figures),
-            "shortfall": shortfall([row.figures]),
-            "crashes": crash_phrase([row.figures], row.first_crash),
-        }
-        for row in data.rows
-    ]
-    return {
-        "name": sweep.name,
-        "keys": keys,
-        "rows": rows,
-        "metrics": METRIC_LABELS,
-        "counts": COUNT_METRICS,
-        "excluded_legend": EXCLUDED_LEGEND,
-        "in_steps": STEP_METRICS,
-        "step_us": sweep.table.step_us,
-        "log_scale": LOG_SCALE_METRICS,
-        "query": data.resolve(options),
-        "notes": caveats(data, {}),
     }
 
 

@@ -15,11 +15,11 @@ import msgspec
 
 from ftqmux.emulator.experiments.crashes import crash_phrase, crashes_in, restart_figures
 from ftqmux.emulator.experiments.shortfall import shortfall
-from ftqmux.emulator.experiments.table import Row, SweepTable, is_sweep, read_sweep
+from ftqmux.emulator.experiments.table import Row, SweepTable, is_sweep, read_sweep, with_throughput
 from ftqmux.emulator.inputs.config.config_file import read_config_file
 from ftqmux.emulator.report import series
 from ftqmux.emulator.report.boxes import BoxArray, finished_boxes, with_running, z_at
-from ftqmux.emulator.report.metrics import SHORTFALL_MARK
+from ftqmux.emulator.report.metrics import SHORTFALL_MARK, metrics_of
 from ftqmux.emulator.report.traffic import Traffic, read_traffic
 from ftqmux.emulator.results.folder import CONFIG_FILE, RESULT_FILE, read_result
 from ftqmux.emulator.results.model import Result
@@ -44,6 +44,13 @@ class StoredRun:
     def shortfall(self) -> str:
         """A phrase such as "rejected 4 of 12 jobs", or "" if all jobs were done."""
         return shortfall([msgspec.structs.asdict(self.result.summary)])
+
+    @property
+    def metrics(self) -> dict[str, float]:
+        """The metrics by which this run is compared with others."""
+        summary = msgspec.structs.asdict(self.result.summary)
+        restarts = restart_figures(self.result.incidents)
+        return metrics_of(with_throughput(summary, self.result.step_us) | restarts)
 
     @property
     def crashes(self) -> str:

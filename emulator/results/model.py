@@ -156,14 +156,25 @@ class Result(Struct, kw_only=True, dict=True):
             view: One of `"spacetime"`, `"chip"`, `"load"`, `"waits"`, `"protocol"`, `"timeline"`,
                 `"magic"`, `"users"` and `"links"`. The default draws all views that have something
                 to show.
-            **framing: Keywords that choose the part of the run to show. `at` is a time t, in steps.
-                `span` is how many steps of z to show. `round` is the id of a round.
+            **framing: Keywords that match the options of `ftqmux plot`.
+
+                - `at` is the time t to show, in steps.
+                - `span` is how many steps of z to show.
+                - `round` is the id of the round to show.
+                - `size` is `"column"`, `"page"`, a text such as `"8.5x6cm"`, or a width and a
+                  height in inches, such as `(3.4, 2.5)`.
+                - `title`, `x_label` and `y_label` are texts.
+                - `rename` is a dict from a text in the figure to the text that replaces it.
+                - `x_scale` and `y_scale` are `"linear"`, `"log"` or `"symlog"`. A `symlog` axis is
+                  linear near 0, so it can show 0.
+                - `csv` is a file to which the numbers behind the figure are written.
 
         Returns:
             A matplotlib figure. Save it with `figure.savefig("run.pdf")`.
 
         Raises:
-            InputError: There is no such view or round, or `at` is past the end of the run.
+            InputError: There is no such view or round, `at` is past the end of the run, or a size,
+                label or scale does not suit the view.
         """
         return plot_backend.registered()(self, view, **framing)
 

@@ -5,5 +5,6 @@ RQ2 is the gain from defragmentation, and RQ3 is the time that a scheduler takes
 jobs. An "instance" is one random workload of a class.
 
 Read `design` for the sweeps that answer them, and then `analysis`, which turns the sweeps' rows
-into findings. `tables` and `plots` show those beside the paper's own values from `published`.
+into findings. `tables` shows those beside the paper's own values from `published`, and
+`report/plots/paper.py` draws them.
 """

@@ -6,6 +6,8 @@ is a *key*, and each value that the sweep gives it is a *level*. Read in this or
 - `keys` decides whether a key's levels are numbers or categories, and lays them on an axis.
 - `query` checks the user's options, and chooses the x axis and the lines where they are left open.
 - `chart` groups the runs into panels, lines and points.
+- `intervals` computes a point's confidence interval over its seeds.
+- `notes` writes the caption and the warnings.
 
 `plots/sweep.py` draws the charts with matplotlib. The report's page gets the keys and the query,
 and groups the runs itself in `page/chart.js`, so that its reader can change the query.

@@ -1,7 +1,9 @@
 """Groups the runs of a sweep into a chart of one metric: panels, each with lines of points.
 
 The query's `across` key is the x axis, its `split` key has a line for each level (value), and every
-other key that varies makes panels. So a point averages over seeds, and over nothing else.
+other key that varies makes panels. So a point averages over seeds, and over nothing else. Its
+95% confidence interval is over those seeds too. In a relative chart each run is first compared with
+the baseline of the same seed, so the interval is that of the paired changes.
 
 `ftqmux plot` draws these charts. page/chart.js follows the same rules in the browser, where the
 reader can change the query, so a change here must be made there too.
@@ -15,21 +17,19 @@ from it. These runs are *excluded*: they are marked, but set no line and no scal
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from itertools import pairwise
 from math import copysign
-from statistics import fmean
+from statistics import fmean, stdev
+from typing import NamedTuple
 
-from ftqmux.emulator.experiments.shortfall import abridged, crash_warnings, shortfall, shortfalls
-from ftqmux.emulator.experiments.table import Row, spelled
+from ftqmux.emulator.experiments.shortfall import shortfall
+from ftqmux.emulator.experiments.table import Row, spelled, typed
+from ftqmux.emulator.report.charts.intervals import confidence_interval
 from ftqmux.emulator.report.charts.keys import Key
 from ftqmux.emulator.report.charts.query import SEED, Query, SweepData
-from ftqmux.emulator.report.metrics import COUNT_METRICS, METRIC_LABELS, SHORTFALL_MARK, metrics_of
+from ftqmux.emulator.report.metrics import COUNT_METRICS
 from ftqmux.emulator.results.describe import counted
-
-EXCLUDED_LEGEND = (
-    f"A {SHORTFALL_MARK} stands for runs that did not get all jobs done, or whose baseline did "
-    "not. They are on no line, and sit on the edge if they are off the scale."
-)
 
 
 @dataclass(frozen=True)
@@ -44,6 +44,13 @@ class Point:
     """Whether one of its runs, or of their baselines, did not get all jobs done."""
     excluded: list[float]
     """The metric of each such run, unless it is one of `COUNT_METRICS` and so is in `values`."""
+    settings: dict[str, str]
+    """The level of each key that sets this point apart from the chart's other points."""
+
+    @cached_property
+    def interval(self) -> tuple[float, float] | None:
+        """The ends of the mean's 95% confidence interval, or None for fewer than two values."""
+        return confidence_interval(self.values)
 
     @property
     def mean(self) -> float:
@@ -74,6 +81,35 @@ class Chart:
     def points(self) -> list[Point]:
         """The points of all lines in all panels."""
         return [p for lines in self.panels.values() for line in lines.values() for p in line]
+
+    @property
+    def has_bands(self) -> bool:
+        """Whether the intervals are drawn as bands along the lines. Otherwise they are bars."""
+        lines = (line for lines in self.panels.values() for line in lines.values())
+        drawn = [[point for point in line if point.values] for line in lines]
+        return self.across.numeric and all(
+            len(line) != 1 and all(point.interval for point in line) for line in drawn
+        )
+
+    def table(self) -> list[dict[str, object]]:
+        """Return the numbers of the chart, with a row for each point. None is an empty cell."""
+        return [
+            {
+                "metric": self.metric,
+                "quantity": self.label,
+                **{key: typed(key, level) for key, level in point.settings.items()},
+                "n": len(point.values),
+                "mean": point.mean if point.values else None,
+                "ci95_low": point.interval and point.interval[0],
+                "ci95_high": point.interval and point.interval[1],
+                "std": stdev(point.values) if point.interval else None,
+                "min": min(point.values, default=None),
+                "max": max(point.values, default=None),
+                "excluded": len(point.excluded),
+                "excluded_mean": fmean(point.excluded) if point.excluded else None,
+            }
+            for point in self.points
+        ]
 
     def crossings(self, baseline: str) -> Iterator[str]:
         """Yield a sentence for each line that says where its change first exceeds the tolerance.
@@ -144,25 +180,29 @@ def chart_of(data: SweepData, query: Query, metric: str) -> Chart:
     panel_keys = data.independent_keys(rows, [across.name, split.name])
     order = [data.keys[name] for name in panel_keys] + [split, across]
     rows.sort(key=lambda row: [key.positions[row.settings.get(key.name, "")] for key in order])
-    # The value and the mark of each run, by panel, by line and by level on the x axis.
-    groups: dict[str, dict[str, dict[str, list[tuple[float, bool]]]]] = {}
+    # The runs by panel, by line and by level on the x axis.
+    groups: dict[str, dict[str, dict[str, list[_Measured]]]] = {}
     measured = list(_measured(data, rows, metric, query.relative_to))
-    for row, value, marked in measured:
-        lines = groups.setdefault(spelled(row.settings, panel_keys), {})
-        points = lines.setdefault(row.settings.get(split.name, ""), {})
-        points.setdefault(row.settings.get(across.name, ""), []).append((value, marked))
+    for run in measured:
+        settings = run.row.settings
+        lines = groups.setdefault(spelled(settings, panel_keys), {})
+        points = lines.setdefault(settings.get(split.name, ""), {})
+        points.setdefault(settings.get(across.name, ""), []).append(run)
+    names = [key.name for key in order if key.name]
     panels = {
         title: {
-            name: [_point(across.positions[level], runs, metric) for level, runs in points.items()]
+            name: [_point(across.positions[at], runs, metric, names) for at, runs in points.items()]
             for name, points in lines.items()
         }
         for title, lines in groups.items()
     }
-    label, why = METRIC_LABELS[metric], f"have no {metric}"
+    label, why = data.labels[metric], f"without {metric}"
     if query.relative_to:
-        label, why = f"change in {label.partition(' (')[0]} (%)", f"{why}, or no baseline above 0"
+        label = f"change in {label.partition(' (')[0]} (%)"
+        why += ", or whose baseline is missing, failed or 0"
     lacking = sum(row.status == "complete" for row in rows) - len(measured)
-    left_out = f"Left out: {counted(lacking, 'run')} that {why}." if lacking else ""
+    what = counted(lacking, "user row" if data.by_user else "run")
+    left_out = f"Left out: {what} {why}." if lacking else ""
     tolerance = query.tolerance if query.relative_to else None
     starts_at_zero = list(query.relative_to) == [across.name]
     return Chart(
@@ -178,21 +218,31 @@ def chart_of(data: SweepData, query: Query, metric: str) -> Chart:
     )
 
 
-def _point(position: float, runs: list[tuple[float, bool]], metric: str) -> Point:
-    """Return the point of some runs, each given as its value and whether it is marked."""
+class _Measured(NamedTuple):
+    """A row with its value in a chart, and whether it or its baseline left jobs undone."""
+
+    row: Row
+    value: float
+    marked: bool
+
+
+def _point(position: float, runs: list[_Measured], metric: str, keys: list[str]) -> Point:
+    """Return the point of some runs, which agree in the levels of these keys."""
     keep_all = metric in COUNT_METRICS
-    values = [value for value, marked in runs if keep_all or not marked]
-    excluded = [value for value, marked in runs if marked and not keep_all]
-    return Point(position, values, any(marked for _, marked in runs), excluded)
+    values = [run.value for run in runs if keep_all or not run.marked]
+    excluded = [run.value for run in runs if run.marked and not keep_all]
+    settings = {key: runs[0].row.settings[key] for key in keys}
+    return Point(position, values, any(run.marked for run in runs), excluded, settings)
 
 
 def _measured(
     data: SweepData, rows: Sequence[Row], metric: str, baseline: dict[str, str]
-) -> Iterator[tuple[Row, float, bool]]:
+) -> Iterator[_Measured]:
     """Yield each row that has a value, with that value and whether it left jobs undone.
 
     With a `baseline`, the value is the change in percent from the run that has the baseline's
-    levels, the same seed and the same other settings, even if `--where` hides that run.
+    levels, the same seed and the same other settings, even if `--where` hides that run. A change
+    from 0 to 0 is 0%. Any other change from 0 has no percentage, so its row is left out.
     """
     others = [
         key for key in (*data.independent_keys(data.rows, baseline), SEED) if key not in baseline
@@ -201,55 +251,12 @@ def _measured(
     base_of = {tuple(row.settings[key] for key in others): row for row in bases}
     for row in rows:
         base = base_of.get(tuple(row.settings[key] for key in others)) if baseline else row
-        value = metrics_of(row.figures).get(metric)
-        before = metrics_of(base.figures).get(metric) if base else None
+        value = data.metrics(row).get(metric)
+        before = data.metrics(base).get(metric) if base else None
         if base is None or value is None or before is None:
             continue
         marked = bool(shortfall([row.figures, base.figures]))
         if not baseline:
-            yield row, value, marked
+            yield _Measured(row, value, marked)
         elif before or not value:
-            yield row, 100 * (value / before - 1) if before else 0.0, marked
-
-
-def caption(data: SweepData, query: Query) -> str:
-    """Return the sentences below a chart that name its baseline, its filter and its seeds."""
-    parts = []
-    if query.relative_to:
-        baseline = spelled(query.relative_to, query.relative_to)
-        parts.append(f"Each run against the like one with {baseline}.")
-    if query.where:
-        parts.append(f"Only {_describe_filter(query.where)}.")
-    seeds = len({row.seed for row in data.select(query.where)})
-    if seeds > 1 and SEED not in (query.across, query.split):
-        parts.append(f"Means over {seeds:,} seeds, with their range.")
-    return " ".join(parts)
-
-
-def caveats(
-    data: SweepData, where: dict[str, list[str]], baseline: dict[str, str] | None = None
-) -> list[str]:
-    """Return the warnings for a chart of the selected runs: missing, failed, short or crashed.
-
-    A crash in a `baseline` distorts the chart too, so it counts even if `where` hides that run.
-    """
-    table, notes = data.table, []
-    if len(table.rows) < table.runs:
-        notes.append(
-            f"This sweep is unfinished: it has {len(table.rows):,} of {table.runs:,} runs."
-        )
-    rows = data.select(where)
-    if failed := sum(row.status != "complete" for row in rows):
-        notes.append(f"{failed:,} of its runs failed, and count toward no mean.")
-    lines = shortfalls(rows, table.varied, _describe_filter(where))
-    notes += [f"{SHORTFALL_MARK} {line}" for line in abridged(lines, 4)]
-    bases = data.select(where | {key: [level] for key, level in (baseline or {}).items()})
-    shown = set(map(id, rows))
-    hidden = [row for row in bases if id(row) not in shown]
-    lines = crash_warnings(rows, table.varied, _describe_filter(where))
-    return notes + abridged(lines + crash_warnings(hidden, table.varied, "the baseline"), 4)
-
-
-def _describe_filter(where: dict[str, list[str]]) -> str:
-    """Describe a filter in words, such as "size_x = 10 or 20"."""
-    return spelled({key: " or ".join(levels) for key, levels in where.items()}, where)
+            yield _Measured(row, 100 * (value / before - 1) if before else 0.0, marked)

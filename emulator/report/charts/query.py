@@ -6,13 +6,15 @@ sweep lists, and a *level* is one of its values, as text.
 """
 
 import math
+import re
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from difflib import get_close_matches
 
 from ftqmux.emulator.experiments.table import Row, SweepTable
+from ftqmux.emulator.experiments.users import USER, USER_METRICS, USERS_FILE
 from ftqmux.emulator.report.charts.keys import Key, key_of
-from ftqmux.emulator.report.metrics import METRIC_LABELS
+from ftqmux.emulator.report.metrics import METRIC_LABELS, USER_ONLY_LABELS, metrics_of
 from ftqmux.protocols.errors import InputError
 
 SEED = "seed"
@@ -35,6 +37,13 @@ class QueryOptions:
     where: Sequence[str] = ()
     relative_to: Sequence[str] = ()
     tolerance: float | None = None
+
+    @property
+    def by_user(self) -> bool:
+        """Whether the options ask for each user's metrics, and not for those of whole runs."""
+        filtered = [pair.partition("=")[0].strip() for pair in (*self.where, *self.relative_to)]
+        names_the_key = USER in (self.across, self.split, *filtered)
+        return names_the_key or any(metric in USER_ONLY_LABELS for metric in self.metrics)
 
     def reject_for_runs(self) -> None:
         """Raise `InputError` if any option is set. Call this when the folders are not sweeps."""
@@ -63,14 +72,52 @@ class Query:
 
 
 class SweepData:
-    """A sweep's rows, one for each run, and its keys. The seed counts as one more key."""
+    """A sweep's rows and its keys. The seed counts as one more key.
 
-    def __init__(self, table: SweepTable) -> None:
-        self.table = table
+    There is a row for each run. With `by_user` there is a row for each user of each run instead,
+    and `user` is a key too.
+    """
+
+    def __init__(self, table: SweepTable, *, by_user: bool = False) -> None:
+        self.table, self.by_user = table, by_user
         self.rows = [replace(r, settings=r.settings | {SEED: str(r.seed)}) for r in table.rows]
         levels = {key: table.levels(key) for key in table.keys}
         levels[SEED] = [str(seed) for seed in sorted({row.seed for row in table.rows})]
         self.keys = {name: key_of(name, found, table.step_us) for name, found in levels.items()}
+        if by_user:
+            self._divide_by_user()
+        self._throughput_in_steps = not by_user and any(
+            row.figures.get("makespan") and "throughput" not in row.figures for row in self.rows
+        )
+        """Whether a stored sweep does not say how long its steps are, and so has no seconds."""
+        self.labels = METRIC_LABELS | USER_ONLY_LABELS
+        """The label of each metric."""
+        if self._throughput_in_steps:
+            self.labels["throughput"] = "throughput (jobs per million steps)"
+
+    def _divide_by_user(self) -> None:
+        """Replace each row by a row for each of its users, and add the key `user`."""
+        if not any(row.users for row in self.rows):
+            raise InputError(
+                f"this sweep has no metrics by user, because {USERS_FILE} is missing or has none "
+                "of its runs; if ftqmux 0.2 or earlier ran the sweep, run it again in a new folder"
+            )
+        self.rows = [
+            replace(row, settings=row.settings | {USER: user})
+            for row in self.rows
+            for user in row.users
+        ]
+        users = sorted({row.settings[USER] for row in self.rows}, key=_natural_order)
+        self.keys[USER] = Key(USER, {user: i for i, user in enumerate(users)}, "category", USER)
+
+    def metrics(self, row: Row) -> dict[str, float]:
+        """Return the metrics of a row, in the units of `labels`."""
+        if self.by_user:
+            return metrics_of(row.users[row.settings[USER]])
+        metrics = metrics_of(row.figures)
+        if self._throughput_in_steps and metrics.get("makespan"):
+            metrics["throughput"] = 1e6 * metrics.get("done", 0) / metrics["makespan"]
+        return metrics
 
     def select(self, where: dict[str, list[str]]) -> list[Row]:
         """Return the rows that have one of the given levels for every key in `where`."""
@@ -85,8 +132,9 @@ class SweepData:
         leaders = [(), *((key,) for key in taken if key and key != SEED)]
         return [
             key
-            for key in self.table.keys
-            if all(
+            for key in self.keys
+            if key != SEED
+            and all(
                 _count_distinct(rows, key, *leader) > _count_distinct(rows, *leader)
                 for leader in leaders
             )
@@ -124,8 +172,14 @@ class SweepData:
     def _metrics(self, names: Sequence[str]) -> list[str]:
         """Check the metrics' names and drop repeats, or choose a default if there are none."""
         for name in names:
-            if name not in METRIC_LABELS:
-                raise InputError(f"--figure {name} is none of {', '.join(METRIC_LABELS)}")
+            if name not in self.labels:
+                raise InputError(f"--figure {name} is none of {', '.join(self.labels)}")
+            if self.by_user and name not in USER_METRICS:
+                raise InputError(
+                    f"{name} is a metric of a whole run; each user has {', '.join(USER_METRICS)}"
+                )
+        if self.by_user and not names:
+            return ["mean_wait"]
         # Fewer states or pairs lengthen the serial time too, so speedup cannot compare supplies.
         supply = any(key.startswith(("magic.", "modules.", "bell.")) for key in self.table.varied)
         return list(dict.fromkeys(names)) or ["throughput" if supply else "speedup"]
@@ -182,6 +236,12 @@ class SweepData:
                 raise InputError(f"{option} {pair!r}: expected KEY=VALUE")
             key = self._key(option, name.strip())
             yield key.name, key.level(typed)
+
+
+def _natural_order(name: str) -> list[str | int]:
+    """Return a sort key that puts `user2` before `user10`."""
+    parts = re.split(r"([0-9]{1,18})", name)
+    return [int(part) if i % 2 else part for i, part in enumerate(parts)]
 
 
 def _count_distinct(rows: Sequence[Row], *keys: str) -> int:

@@ -79,11 +79,13 @@ export function scale([low, high], from, to) {
  * optional: `left`, `right`, `top` and `bottom` fix the plot's edges, `yTicks` replaces the ticks
  * of y, `fractions` allows ticks of y that are not whole, and `yLabelAt` is the x pixel of its
  * label. With `stepUs`, x is in steps of that many microseconds, and a long range shows durations.
+ * `yNote` is a second line for the label of y, such as "log scale".
  */
 export function axes(ctx, width, height, plot) {
   const { top = 10, bottom = height - 40, right = width - 12 } = plot;
   const yTicks = plot.yTicks ?? ticks(...plot.y, (bottom - top) / 26, plot.fractions);
-  const left = plot.left ?? 30 + largest(yTicks.map((tick) => widthOf(ctx, tick.label)));
+  const labelWidth = plot.yNote ? 44 : 30;
+  const left = plot.left ?? labelWidth + largest(yTicks.map((tick) => widthOf(ctx, tick.label)));
   const y = scale(plot.y, bottom, top);
   for (const { value, label } of yTicks) {
     line(
@@ -100,6 +102,7 @@ export function axes(ctx, width, height, plot) {
   ctx.translate(plot.yLabelAt ?? 8, (top + bottom) / 2);
   ctx.rotate(-Math.PI / 2);
   text(ctx, truncated(ctx, plot.yLabel, bottom - top + 30), 0, 0);
+  if (plot.yNote) text(ctx, plot.yNote, 0, 14);
   ctx.restore();
 
   const x = scale(plot.x ?? [0, 1], left, right);

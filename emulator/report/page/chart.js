@@ -1,7 +1,7 @@
 // Groups the runs of a sweep into a chart of one metric, for sweep.js. It follows the rules of
 // ../charts/chart.py, so a change here must be made there too.
 //
-// `rows` has a row for each run, and `query` says what to show; ../payload.py describes both.
+// `rows` has a row for each run, and `query` says what to show; ../sweep_payload.py has both.
 // `keys` maps the name of each of the sweep's settings to its key, and a *level* is one of a key's
 // values. The query's `across` key is the x axis, `split` makes lines, and other keys make panels.
 //
@@ -73,22 +73,28 @@ function meanOf(values) {
 
 /**
  * Returns the statistics of the runs that make one point, which are null if all are excluded.
+ * `low` and `high` are the ends of the mean's 95% confidence interval, and are null for one run.
  * `marked` counts the marked runs. Unless `keepAll` is set, those are excluded, and `excluded` is
  * their mean.
  */
-function pointOf(runs, keepAll) {
+function pointOf(runs, keepAll, tQuantiles) {
   const excluded = (run) => run.marked && !keepAll;
   const valuesOf = (some) => some.map((run) => run.value).sort((a, b) => a - b);
   const values = valuesOf(runs.filter((run) => !excluded(run)));
   const mean = meanOf(values);
   const squares = values.reduce((sum, value) => sum + (value - mean) ** 2, 0);
+  const count = values.length;
+  const deviation = count > 1 ? Math.sqrt(squares / (count - 1)) : null;
+  const margin = (tQuantiles[count] * deviation) / Math.sqrt(count);
   return {
     settings: runs[0].settings,
     marked: runs.filter((run) => run.marked).length,
     excluded: meanOf(valuesOf(runs.filter(excluded))),
-    runs: values.length,
+    runs: count,
     mean,
-    deviation: values.length > 1 ? Math.sqrt(squares / (values.length - 1)) : null,
+    low: count > 1 ? mean - margin : null,
+    high: count > 1 ? mean + margin : null,
+    deviation,
     min: values[0] ?? null,
     max: values.at(-1) ?? null,
   };
@@ -99,7 +105,7 @@ function pointOf(runs, keepAll) {
  * apart, all `points` in order, and `panels`, which has the points by their panel's title. A point
  * averages over seeds, and over nothing else.
  */
-export function chartOf(keys, { rows, counts }, query, metric) {
+export function chartOf(keys, { rows, counts, t_quantiles }, query, metric) {
   const runs = measured(keys, rows, query, metric);
   const panelKeys = independentKeys(keys, runs, [query.across, query.split]);
   const names = [...panelKeys, query.split, query.across].filter(Boolean);
@@ -109,7 +115,8 @@ export function chartOf(keys, { rows, counts }, query, metric) {
   const valued = runs.filter((run) => run.value !== null);
   const groups = groupBy(valued, (run) => signature(run, names));
   const keepAll = counts.includes(metric);
-  const points = [...groups.values()].map((group) => pointOf(group, keepAll)).sort(order);
+  const points = [...groups.values()].map((group) => pointOf(group, keepAll, t_quantiles));
+  points.sort(order);
   const panels = groupBy(points, (point) => spelled(point.settings, panelKeys));
   return { runs, names, points, panels };
 }

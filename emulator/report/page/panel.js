@@ -1,8 +1,9 @@
 // Draws one panel of a sweep's chart, for sweep.js: a line for each level (value) of the key
 // `split`, over the levels of the key `across`.
 //
-// A `point` has the `mean`, `min` and `max` of its runs and their `settings` (see chart.js). `view`
-// is the chart with its axes, as `viewOf` in sweep.js describes it.
+// A `point` has the `mean` of its runs, the ends `low` and `high` of its confidence interval, and
+// the runs' `settings` (see chart.js).
+// `view` is the chart with its axes, as `viewOf` in sweep.js describes it.
 //
 // A point is `marked` if one of its runs left jobs undone. `excluded` is the mean of those runs
 // if they are left off the line, and `runs` counts the others. In a chart of changes from a
@@ -35,7 +36,7 @@ function logBeyond(edge) {
 /**
  * Returns the y axis that all panels of a chart share: its `range`, and the `edges` at which dashed
  * lines mark the tolerance. A logarithmic axis also has a `transform`, and the candidates for its
- * ticks in `marks`.
+ * ticks in `marks`, and a `note` for its label.
  *
  * A `tolerance` other than 0 means that the values are changes in percent. `logScale` allows a
  * logarithmic axis for other values, if they span two decades. Excluded runs set the range only if
@@ -43,14 +44,16 @@ function logBeyond(edge) {
  */
 export function yAxisOf(all, tolerance, logScale) {
   const onLines = all.filter((point) => point.runs);
-  const points = onLines.length
-    ? onLines
-    : all.map(({ excluded }) => ({ min: excluded, max: excluded }));
+  const values = onLines.length
+    ? onLines.flatMap(({ mean, low, high }) => [mean, low ?? mean, high ?? mean])
+    : all.map((point) => point.excluded);
+  // Only a change can be negative, so any other interval is cut off at the axis.
+  const shown = values.filter((value) => tolerance || value > 0);
   const low = -largest(
-    points.map((point) => -point.min),
+    shown.map((value) => -value),
     -Infinity,
   );
-  const high = largest(points.map((point) => point.max));
+  const high = largest(shown);
   if (tolerance) {
     const edges = [-tolerance, tolerance].filter((_, i) => [-low, high][i] > tolerance / 2);
     if (!edges.length) edges.push(low + high > 0 ? tolerance : -tolerance);
@@ -58,18 +61,32 @@ export function yAxisOf(all, tolerance, logScale) {
     const far = Math.max(-low, high) > 6 * tolerance;
     const sizes = [0, tolerance, ...ROUND_SIZES.filter((size) => size >= 2 * tolerance)];
     const marks = sizes.flatMap((size) => [size, -size]);
-    return far ? { range, edges, marks, transform: logBeyond(2 * tolerance) } : { range, edges };
+    if (!far) return { range, edges };
+    const note = `log scale beyond ±${formatNumber(2 * tolerance)}`;
+    return { range, edges, marks, note, transform: logBeyond(2 * tolerance) };
   }
-  if (!(logScale && low > 0 && high >= 100 * low)) return { range: [0, high || 1], edges: [] };
+  const means = onLines.length ? onLines.map((point) => point.mean) : values;
+  const highestMean = largest(means);
+  const spansDecades = means.every(Boolean) && means.some((mean) => 100 * mean <= highestMean);
+  if (!(logScale && spansDecades)) return { range: [0, high || 1], edges: [] };
   const marks = ROUND_SIZES.filter((_, i) => i % 3 === 0);
-  return { range: [low, high], edges: [], marks, transform: Math.log10 };
+  return { range: [low, high], edges: [], marks, note: "log scale", transform: Math.log10 };
+}
+
+/** Returns the label of the x axis, which names the scale unless it is linear. */
+function xLabelOf({ across, levels }) {
+  if (!across.log_from) return across.label;
+  const levelAt = (some, at) => some.find((level) => across.positions.get(level) === at);
+  if (levelAt(levels, 0) === undefined) return `${across.label}, log scale`;
+  const least = across.ticks.get(levelAt(across.levels, across.log_from));
+  return `${across.label}, log scale above ${least}`;
 }
 
 /**
  * Draws the y axis and the tolerance. Returns a frame (see axes.js) whose `y` takes plain values.
  */
 function drawFrame(ctx, width, height, view) {
-  const { across, label, unitUs, inSteps } = view;
+  const { label, unitUs, inSteps } = view;
   const { range, edges, marks, transform } = view.y;
   const showsDurations = unitUs && (!inSteps || isLong(range[1], unitUs));
   const timeTick = (tick) => (inSteps ? withSteps(tick) : tick);
@@ -89,7 +106,7 @@ function drawFrame(ctx, width, height, view) {
   }
   if (showsDurations && !marks) yTicks.push(...durationTicks(...y, 6, unitUs).map(timeTick));
   const yLabel = showsDurations ? bracketed(label) : label;
-  const plot = { y, yLabel, xLabel: across.label, fractions: true };
+  const plot = { y, yLabel, yNote: view.y.note, xLabel: xLabelOf(view), fractions: true };
   const frame = axes(ctx, width, height, marks || showsDurations ? { ...plot, yTicks } : plot);
   for (const edge of edges) {
     const ends = [frame.left, frame.right].map((x) => [x, frame.y(toAxis(edge))]);
@@ -135,8 +152,8 @@ function drawCross(ctx, x, y) {
 }
 
 /**
- * Draws the points, their lines and ranges, and a cross for each marked point. A cross that is off
- * the scale sits on the edge. Returns each marker and cross as `{ x, y, point }`, for tooltips.
+ * Draws the points, their lines and intervals, and a cross for each marked point. A cross that is
+ * off the scale sits on the edge. Returns each marker and cross as `{ x, y, point }`.
  */
 export function drawPanel(ctx, width, height, points, view) {
   const { across, split, series } = view;
@@ -151,15 +168,16 @@ export function drawPanel(ctx, width, height, points, view) {
     const x = (point) => xs.get(point.settings[across.name] ?? "") + shift;
     const at = (name) => (point) => [x(point), frame.y(point[name])];
     const onLine = own.filter((point) => point.runs);
-    if (joined && onLine.length > 1) {
-      const band = [...onLine.map(at("min")), ...onLine.map(at("max")).reverse()];
+    const lowEnd = (point) => [x(point), Math.min(frame.bottom, frame.y(point.low) || Infinity)];
+    if (view.hasBands && onLine.length) {
+      const band = [...onLine.map(lowEnd), ...onLine.map(at("high")).reverse()];
       polygon(ctx, band, seriesColour(i), 0.15);
-      seriesLine(ctx, onLine.map(at("mean")), i);
     }
+    if (joined && onLine.length > 1) seriesLine(ctx, onLine.map(at("mean")), i);
     const markers = onLine.map((point) => {
       const [x, y] = at("mean")(point);
-      if (!joined || onLine.length === 1)
-        line(ctx, [at("min")(point), at("max")(point)], seriesColour(i), 1.5);
+      if (!view.hasBands && point.runs > 1)
+        line(ctx, [lowEnd(point), at("high")(point)], seriesColour(i), 1.5);
       seriesMark(ctx, x, y, i, joined ? 0.7 : 1);
       return { x, y, point };
     });

@@ -10,6 +10,8 @@ from matplotlib.figure import FigureBase
 from numpy.typing import NDArray
 
 from ftqmux.emulator.report.boxes import JOB, X1, X2, Y1, Y2, Z1, Z2
+from ftqmux.emulator.report.plots.fitting import OPTIONAL
+from ftqmux.emulator.report.plots.numbers import Numbers
 from ftqmux.emulator.report.plots.style import COLOUR, job_colour, label, use_integer_ticks
 from ftqmux.emulator.report.sources import StoredRun
 from ftqmux.emulator.results.describe import LONG_US, duration
@@ -19,8 +21,8 @@ _MAX_GRID_SIDE = 64
 _STALL_PHRASES = {"late-scheduler": "for the scheduler", "relocation": "to relocate"}
 
 
-def draw_chip(panel: FigureBase, run: StoredRun, t: int) -> None:
-    """Draw the chip at elapsed time t.
+def draw_chip(panel: FigureBase, run: StoredRun, t: int) -> Numbers:
+    """Draw the chip at elapsed time t, and return the rectangles that the jobs hold.
 
     During a relocation, jobs are at their new places, with arrows from the old ones, and the
     patches that they pass over are hatched.
@@ -38,7 +40,7 @@ def draw_chip(panel: FigureBase, run: StoredRun, t: int) -> None:
         axes.axvspan(chip.width - magic.columns, chip.width, fc=COLOUR["magic"], alpha=0.25)
         name = f"factories: {magic.factories:,} of {magic.factory}"
         place = chip.width - magic.columns / 2, chip.height / 2
-        axes.text(*place, name, rotation=90, ha="center", va="center", fontsize=7)
+        axes.text(*place, name, rotation=90, ha="center", va="center", fontsize=7, label=OPTIONAL)
     if run.seam_ys:
         axes.hlines(run.seam_ys, 0, chip.width, COLOUR["seam"], "dashed", lw=1.2, zorder=2)
     title = f"t = {t:,}, z = {z:,}"
@@ -51,6 +53,7 @@ def draw_chip(panel: FigureBase, run: StoredRun, t: int) -> None:
         swept = np.array([(r.x, r.y, r.x + r.w, r.y + r.h) for r in relocation.regions])
         _draw_rectangles(axes, swept.reshape(-1, 4), facecolor="none", linewidth=0, hatch="////")
 
+    numbers: Numbers = []
     held = run.boxes[(run.boxes[:, Z1] <= z) & (z < run.boxes[:, Z2])]
     for index in np.unique(held[:, JOB]).tolist():
         job = result.jobs[index]
@@ -60,6 +63,11 @@ def draw_chip(panel: FigureBase, run: StoredRun, t: int) -> None:
         move = moves.get(job.id)
         if move and not relocating:
             rects -= [move.dx, move.dy] * 2
+        numbers += [
+            {"t": t, "z": z, "job": job.id, "name": job.name, "user": job.user}
+            | {"x": x1, "y": y1, "w": x2 - x1, "h": y2 - y1}
+            for x1, y1, x2, y2 in rects.tolist()
+        ]
         # Filling after stroking leaves one outline around all of a job's boxes.
         _draw_rectangles(axes, rects, color=COLOUR["ink"], linewidth=1.2)
         _draw_rectangles(axes, rects, color=job_colour(index), linewidth=0.2)
@@ -71,7 +79,8 @@ def draw_chip(panel: FigureBase, run: StoredRun, t: int) -> None:
             axes.annotate("", (x, y), (x - move.dx, y - move.dy), arrowprops=style)
             y += (y2 - y1) * (0.3 if move.dy > 0 else -0.3)  # the id keeps clear of the arrow
         if (x2 - x1) / chip.width > 0.035 * len(str(job.id)) and (y2 - y1) / chip.height > 0.05:
-            axes.text(x, y, str(job.id), ha="center", va="center", color=COLOUR["ink"])
+            axes.text(x, y, str(job.id), ha="center", va="center", size=7, label=OPTIONAL)
+    return numbers
 
 
 def _draw_empty_chip(axes: Axes, width: int, height: int) -> None:

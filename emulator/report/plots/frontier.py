@@ -7,21 +7,21 @@ import math
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from matplotlib import style
 from matplotlib.axes import Axes
 from matplotlib.axis import Axis
 from matplotlib.ticker import EngFormatter, LogLocator, MaxNLocator, NullLocator
 
-from ftqmux.emulator.report.plots.layout import StyledFigure
-from ftqmux.emulator.report.plots.style import RC_PARAMS, SERIES
+from ftqmux.emulator.report.plots.canvas import StyledFigure, drawing
+from ftqmux.emulator.report.plots.fitting import OPTIONAL, add_legend
+from ftqmux.emulator.report.plots.options import COLUMN_INCHES
+from ftqmux.emulator.report.plots.scales import name_scale
+from ftqmux.emulator.report.plots.style import SERIES, SMALL_POINTS
 from ftqmux.emulator.results.describe import duration, unit_of
 
-_INCHES = (5.6, 3.4)
+_HEIGHT_INCHES = 2.6
 _MARKERS = "os^Dv"
 _GREY = "0.5"
 _MAX_TICKS = 8
-_LABEL_GAP = 0.035
-"""The least distance between two machines' numbers, as a share of the axes."""
 _ROUND_SECONDS = (
     *(factor * 10.0**power for power in range(-9, 2) for factor in (1, 2, 5)),
     *(60 * minutes for minutes in (2, 5, 10, 20, 60)),
@@ -43,9 +43,8 @@ class Point(NamedTuple):
 
 def figure_of_frontier(points: Sequence[Point], numbered: Sequence[int]) -> StyledFigure:
     """Draw machines that are sorted by their qubits. Those at `numbered` show their number."""
-    with style.context(RC_PARAMS, after_reset=True):
-        figure = StyledFigure(_INCHES, layout="constrained")
-        axes = figure.add_subplot(xscale="log", yscale="log")
+    with drawing(COLUMN_INCHES, _HEIGHT_INCHES) as (figure, body):
+        axes = body.add_subplot(xscale="log", yscale="log")
         qubits, seconds, factories, serial_seconds = zip(*points, strict=True)
         axes.step(qubits, seconds, where="post", color=_GREY, linewidth=0.6)
         for i, factory in enumerate(dict.fromkeys(factories)):
@@ -61,32 +60,31 @@ def figure_of_frontier(points: Sequence[Point], numbered: Sequence[int]) -> Styl
             axes.step(
                 qubits, serial_seconds, "--", where="post", color=_GREY, label="one job at a time"
             )
-        axes.margins(0.07)
+        axes.margins(0.09)
         axes.set(xlabel="physical qubits", ylabel="time until all jobs are done")
         _set_qubit_ticks(axes.xaxis)
         _set_time_ticks(axes.yaxis)
         _number(axes, {i + 1: (qubits[i], seconds[i]) for i in numbered})
         axes.grid()
-        axes.legend()
+        name_scale(axes.xaxis)
+        name_scale(axes.yaxis)
+        add_legend(body, *axes.get_legend_handles_labels())
     return figure
 
 
 def _number(axes: Axes, places: dict[int, tuple[int, float]]) -> None:
     """Write each machine's number by its place, unless it would run into the number before it."""
-    last = (-math.inf, -math.inf)
     for number, place in places.items():
-        x, y = (axes.transScale + axes.transLimits).transform(place)
-        if math.dist((x, y), last) > _LABEL_GAP:
-            last = x, y
-            axes.annotate(
-                str(number),
-                place,
-                (-3, -3),
-                textcoords="offset points",
-                ha="right",
-                va="top",
-                size=6,
-            )
+        axes.annotate(
+            str(number),
+            place,
+            (-2, -2),
+            textcoords="offset points",
+            ha="right",
+            va="top",
+            size=SMALL_POINTS,
+            label=OPTIONAL,
+        )
 
 
 def _set_qubit_ticks(axis: Axis) -> None:

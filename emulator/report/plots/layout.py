@@ -1,76 +1,61 @@
-"""Creates the matplotlib figure for a view of some runs or for a sweep, and saves it.
+"""Arranges the figure for a view of some runs.
 
 `ftqmux plot` and `Result.plot` start here. A *view* is one kind of picture, such as `chip`, and a
 *panel* is the part of a figure that one call of a drawing function fills. This module arranges the
 panels, and the other modules of the package draw them.
 """
 
-import io
 import math
-from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import partial
-from pathlib import Path
-from typing import Any
+from typing import NamedTuple
 
-from matplotlib import style
-from matplotlib.figure import Figure, FigureBase
+from matplotlib.figure import FigureBase
 
-from ftqmux.emulator.report.charts.chart import Chart
+from ftqmux.emulator.experiments.shortfall import abridged
 from ftqmux.emulator.report.default_view import default_round, default_span, default_time
+from ftqmux.emulator.report.plots.canvas import StyledFigure, drawing
 from ftqmux.emulator.report.plots.chip import draw_chip
 from ftqmux.emulator.report.plots.links import draw_links
 from ftqmux.emulator.report.plots.load import draw_load, draw_waits
+from ftqmux.emulator.report.plots.numbers import Numbers
+from ftqmux.emulator.report.plots.options import COLUMN_INCHES, PAGE_INCHES, FigureOptions
 from ftqmux.emulator.report.plots.protocol import draw_protocol
 from ftqmux.emulator.report.plots.spacetime import draw_spacetime
-from ftqmux.emulator.report.plots.style import COLOUR, RC_PARAMS, label, wrapped
-from ftqmux.emulator.report.plots.sweep import draw_sweep, size_in_inches
+from ftqmux.emulator.report.plots.style import COLOUR, label
 from ftqmux.emulator.report.plots.timeline import draw_timeline
 from ftqmux.emulator.report.plots.usage import draw_magic, draw_users
 from ftqmux.emulator.report.sources import StoredRun
-from ftqmux.emulator.results.files import replacing
 from ftqmux.protocols.errors import InputError
 from ftqmux.protocols.records import RoundRecord
 
 VIEWS = {
-    "spacetime": (3.4, 4.6),
-    "chip": (3.4, 3.4),
-    "load": (5.0, 3.0),
-    "waits": (3.4, 2.6),
-    "protocol": (5.4, 3.2),
-    "timeline": (5.0, 3.6),
-    "magic": (5.0, 3.6),
-    "links": (5.0, 2.8),
-    "users": (5.0, 2.8),
+    "spacetime": 4.4,
+    "chip": 3.4,
+    "load": 2.6,
+    "waits": 2.3,
+    "protocol": 2.6,
+    "timeline": 3.4,
+    "magic": 3.4,
+    "links": 2.2,
+    "users": 2.6,
 }
-"""The name of each view, with the width and height of its panel in inches."""
-_MAX_COLUMNS = 3
-_UNDATED: dict[str, dict[str, None]] = {".svg": {"Date": None}, ".pdf": {"CreationDate": None}}
-"""Metadata that leaves out the date, so that the same run always gives the same file."""
+"""The name of each view, with the height of its panel in inches if the panel is a column wide."""
+_SCALABLE_AXES = {"load": "y", "waits": "xy", "users": "x"}
+"""The axes whose scale the user can choose, by view. The others show places or elapsed time."""
+_PICTURES = ("spacetime", "chip")
+"""The views that keep their proportions, and so can be narrower than a column."""
+_OVERVIEW_ROWS = (
+    (("spacetime", "chip", "waits"), 2.6),
+    (("load", "protocol"), 2.1),
+    (("timeline", "magic"), 2.9),
+    (("links", "users"), 1.6),
+)
+"""The views in each row of a run's overview, and the row's height in inches."""
 
-_Drawer = Callable[[FigureBase], None]
-
-
-class StyledFigure(Figure):
-    """A figure that is always saved in the project's style, and that a notebook can display."""
-
-    def savefig(self, *arguments: Any, **options: Any) -> None:
-        """Save as matplotlib does, but with the project's settings in place of the user's."""
-        with style.context(RC_PARAMS, after_reset=True):
-            super().savefig(*arguments, **options)
-
-    def write(self, out: Path) -> None:
-        """Replace the file `out` atomically, in the format that its suffix names."""
-        suffix = out.suffix.lower()
-        with replacing(out) as draft:
-            self.savefig(draft, format=suffix[1:], metadata=_UNDATED.get(suffix))
-
-    def _repr_png_(self) -> bytes:
-        """Return the image that a notebook shows for this figure."""
-        image = io.BytesIO()
-        self.savefig(image, format="png", dpi=110)
-        return image.getvalue()
+_Drawer = Callable[[FigureBase], Numbers]
+"""A function that fills a panel, and returns the numbers that it drew."""
 
 
 @dataclass(frozen=True)
@@ -97,11 +82,16 @@ def applicable_views(runs: Sequence[StoredRun]) -> list[str]:
     return [view for view in VIEWS if fits.get(view, True)]
 
 
-def figure_of_runs(runs: Sequence[StoredRun], view: str, options: ViewOptions) -> StyledFigure:
+def figure_of_runs(
+    runs: Sequence[StoredRun], view: str, options: ViewOptions, looks: FigureOptions
+) -> StyledFigure:
     """Draw one of `VIEWS` for the runs, or the "overview", which has several views together.
 
+    By default, a figure of one panel is as wide as a column, and any other as wide as a page.
+
     Raises:
-        InputError: The view or the round does not exist, or the time is past the end of all runs.
+        InputError: The view or the round does not exist, the time is past the end of all runs, or
+            a label or scale does not suit the view.
     """
     if view not in (*VIEWS, "overview"):
         raise InputError(f"the view {view!r} is none of {', '.join(VIEWS)} and overview")
@@ -109,45 +99,68 @@ def figure_of_runs(runs: Sequence[StoredRun], view: str, options: ViewOptions) -
         raise InputError(f"--at {options.t} is past the end of the run, t = {end}")
     for run in runs:
         _chosen_round(run, options)  # whatever the view, so that a wrong id stops the first file
-    names = applicable_views(runs) if view == "overview" else [view]
-    views = {name: _panels(runs, name, options) for name in names}
+    _check_scales(view, looks)
     if view != "overview":
-        draw, (width, height) = partial(_tile, views[view]), _size(view, len(views[view]))
-    elif runs[1:]:
-        draw, width, height = (
-            partial(_draw_comparison, views),
-            10,
-            3 + _size("spacetime", len(runs))[1],
-        )
+        panels = _panels(runs, view, options, looks)
+        width = looks.size.width or (PAGE_INCHES if panels[1:] else COLUMN_INCHES)
+        rows = _grid(panels, view, width)
     else:
-        draw, width, height = partial(_draw_overview, views), 11, 2.8 * (2 + _further_rows(views))
-    notes = wrapped([note for run in runs for note in run.caveats], width)
-    with _styled_figure((width, height + 0.15 * len(notes))) as figure:
-        draw(figure)
-        if notes:
-            figure.supxlabel("\n".join(notes), x=0.01, ha="left", fontsize=7, color=COLOUR["late"])
+        width = looks.size.width or PAGE_INCHES
+        rows = _overview(runs, options, looks, width)
+    notes = abridged([note for run in runs for note in run.caveats], 4)
+    heights = [row.height for row in rows]
+    with drawing(width, sum(heights), looks, notes, COLOUR["late"]) as (figure, body):
+        strips = body.subfigures(len(rows), height_ratios=heights, squeeze=False).flat
+        for row, strip in zip(rows, strips, strict=True):
+            cells = strip.subfigures(1, row.columns, squeeze=False).flat
+            for panel, cell in zip(row.panels, cells, strict=False):
+                if runs[1:] and panel.run:
+                    cell.supxlabel(label(panel.run), fontweight="bold")
+                figure.numbers += [
+                    {"view": panel.view, "run": panel.run, **numbers}
+                    for numbers in panel.draw(cell)
+                ]
     return figure
 
 
-def figure_of_sweep(charts: Sequence[Chart], notes: Sequence[str]) -> StyledFigure:
-    """Draw the charts of a sweep one below the other, with the notes at the bottom."""
-    with _styled_figure(size_in_inches(charts, notes)) as figure:
-        draw_sweep(figure, charts, notes)
-    return figure
+class _Panel(NamedTuple):
+    """One panel: its view, the name of its run ("" if it shows all), and how to draw it."""
+
+    view: str
+    run: str
+    draw: _Drawer
 
 
-_Panels = list[tuple[str, _Drawer]]
-"""The panels of one view, each as its caption and the function that draws it."""
+class _Row(NamedTuple):
+    """A row of a figure: its panels, for how many it has room, and its height in inches."""
+
+    panels: list[_Panel]
+    columns: int
+    height: float
 
 
-def _panels(runs: Sequence[StoredRun], view: str, options: ViewOptions) -> _Panels:
+def _check_scales(view: str, looks: FigureOptions) -> None:
+    """Raise `InputError` if the user chose a scale for an axis that must stay linear."""
+    for axis, scale in (("x", looks.x_scale), ("y", looks.y_scale)):
+        if scale not in (None, "linear") and axis not in _SCALABLE_AXES.get(view, ""):
+            views = " and ".join(name for name, axes in _SCALABLE_AXES.items() if axis in axes)
+            raise InputError(
+                f"the {axis} axis of the view {view} is always linear; --{axis}-scale is for the "
+                f"views {views}, and for sweeps"
+            )
+
+
+def _panels(
+    runs: Sequence[StoredRun], view: str, options: ViewOptions, looks: FigureOptions
+) -> list[_Panel]:
     """Return the panels of a view.
 
     In `load` and `waits` all runs share one panel. In other views each run gets its own, and all
     show the same time and range.
     """
     if view in ("load", "waits"):
-        return [("", partial(draw_load if view == "load" else draw_waits, runs=runs))]
+        draw_all = draw_load if view == "load" else draw_waits
+        return [_Panel(view, "", partial(draw_all, runs=runs, looks=looks))]
     t = default_time(runs[0].result) if options.t is None else options.t
     drawers: list[_Drawer]
     if view == "spacetime":
@@ -156,13 +169,15 @@ def _panels(runs: Sequence[StoredRun], view: str, options: ViewOptions) -> _Pane
     elif view in ("chip", "timeline"):
         draw = draw_chip if view == "chip" else draw_timeline
         drawers = [partial(draw, run=run, t=t) for run in runs]
-    elif draw_run := {"magic": draw_magic, "links": draw_links, "users": draw_users}.get(view):
+    elif view == "users":
+        drawers = [partial(draw_users, run=run, scale=looks.x_scale) for run in runs]
+    elif draw_run := {"magic": draw_magic, "links": draw_links}.get(view):
         drawers = [partial(draw_run, run=run) for run in runs]
     else:
         drawers = [
             partial(draw_protocol, run=run, chosen=_chosen_round(run, options)) for run in runs
         ]
-    return [(label(run.name) if runs[1:] else "", d) for run, d in zip(runs, drawers, strict=True)]
+    return [_Panel(view, run.name, d) for run, d in zip(runs, drawers, strict=True)]
 
 
 def _chosen_round(run: StoredRun, options: ViewOptions) -> RoundRecord | None:
@@ -177,60 +192,32 @@ def _chosen_round(run: StoredRun, options: ViewOptions) -> RoundRecord | None:
     )
 
 
-def _grid(count: int) -> tuple[int, int]:
-    """Return the rows and columns of a grid for `count` panels."""
-    rows = math.ceil(count / _MAX_COLUMNS)
-    return rows, math.ceil(count / rows)
+def _grid(panels: list[_Panel], view: str, width: float) -> list[_Row]:
+    """Arrange the panels of one view in rows, for a figure that is `width` inches wide."""
+    count, height = len(panels), VIEWS[view]
+    columns = min(count, max(1, int(width / COLUMN_INCHES)))
+    if view in _PICTURES:
+        columns = max(columns, min(count, round(width / 2.3)), round(math.sqrt(count * width / 7)))
+        columns = math.ceil(count / math.ceil(count / columns))
+        height *= min(1.5, max(0.75, width / columns / COLUMN_INCHES))
+    elif count > 8:
+        columns = max(columns, round(width / 2.3))
+    return [_Row(panels[i : i + columns], columns, height) for i in range(0, count, columns)]
 
 
-def _size(view: str, count: int) -> tuple[float, float]:
-    """Return the width and height, in inches, of a grid of `count` panels of a view."""
-    (width, height), (rows, columns) = VIEWS[view], _grid(count)
-    return width * columns, height * rows
+def _overview(
+    runs: Sequence[StoredRun], options: ViewOptions, looks: FigureOptions, width: float
+) -> list[_Row]:
+    """Arrange an overview. Of several runs, it has their space-time views, load and waits."""
 
+    def row_of(views: Sequence[str], height: float) -> _Row:
+        panels = [panel for view in views for panel in _panels(runs, view, options, looks)]
+        return _Row(panels, len(panels), height)
 
-def _tile(panels: _Panels, figure: FigureBase) -> None:
-    """Draw the panels in a grid that fills `figure`."""
-    cells = figure.subfigures(*_grid(len(panels)), squeeze=False)
-    for (name, draw), cell in zip(panels, cells.flat, strict=False):
-        if name:
-            cell.supxlabel(name, fontweight="bold")
-        draw(cell)
-
-
-def _further_rows(views: dict[str, _Panels]) -> int:
-    """Return how many rows of a run's overview lie below the five views that every run has."""
-    return math.ceil((len(views) - 5) / _MAX_COLUMNS)
-
-
-def _draw_overview(views: dict[str, _Panels], figure: FigureBase) -> None:
-    """Draw the overview of a single run, with all of its views."""
-    # The first five views apply to every run. Any others go in rows below them.
-    if further := [panel for view in list(views)[5:] for panel in views[view]]:
-        heights = 2, _further_rows(views)
-        figure, below = figure.subfigures(2, height_ratios=heights, squeeze=False).flat
-        _tile(further, below)
-    grid = figure.add_gridspec(2, 3, width_ratios=(4, 2.9, 4.6))
-    places = {
-        "spacetime": grid[:, 0],
-        "chip": grid[0, 1],
-        "waits": grid[1, 1],
-        "load": grid[0, 2],
-        "protocol": grid[1, 2],
-    }
-    for view, place in places.items():
-        _tile(views[view], figure.add_subfigure(place))
-
-
-def _draw_comparison(views: dict[str, _Panels], figure: FigureBase) -> None:
-    """Draw the overview of several runs: their space-time views, above their load and waits."""
-    grid = figure.add_gridspec(2, 2, height_ratios=(_size("spacetime", len(views["chip"]))[1], 3))
-    for view, place in {"spacetime": grid[0, :], "load": grid[1, 0], "waits": grid[1, 1]}.items():
-        _tile(views[view], figure.add_subfigure(place))
-
-
-@contextmanager
-def _styled_figure(inches: tuple[float, float]) -> Iterator[StyledFigure]:
-    """Yield a new figure of this size, and keep the project's style in force while it is drawn."""
-    with style.context(RC_PARAMS, after_reset=True):
-        yield StyledFigure(inches, layout="constrained")
+    if runs[1:]:
+        pictures = _grid(_panels(runs, "spacetime", options, looks), "spacetime", width)
+        height = max(VIEWS["load"], sum(row.height for row in pictures) / 2.2)
+        return [*pictures, row_of(("load", "waits"), height)]
+    applicable = applicable_views(runs)
+    rows = (row_of([v for v in views if v in applicable], h) for views, h in _OVERVIEW_ROWS)
+    return [row for row in rows if row.panels]

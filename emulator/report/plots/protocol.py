@@ -10,6 +10,8 @@ from matplotlib.figure import FigureBase
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 
+from ftqmux.emulator.report.plots.fitting import CATEGORIES, add_legend
+from ftqmux.emulator.report.plots.numbers import Numbers
 from ftqmux.emulator.report.plots.style import (
     COLOUR,
     TIME_LABEL,
@@ -29,8 +31,12 @@ _MAX_ARROWS, _MAX_LEGEND_CAUSES = 400, 7
 _STALL_LABELS = {"late-scheduler": "stall", "relocation": "relocation"}
 
 
-def draw_protocol(panel: FigureBase, run: StoredRun, chosen: RoundRecord | None) -> None:
-    """Draw the time around the `chosen` round, or the whole run if it is None."""
+def draw_protocol(panel: FigureBase, run: StoredRun, chosen: RoundRecord | None) -> Numbers:
+    """Draw the time around the `chosen` round, or the whole run if it is None.
+
+    Return a row for each bar, message and stall, for each corner of the line of z, and for the
+    schedule point.
+    """
     start, end = 0, run.end
     if chosen:
         margin = max(4, chosen.answered - chosen.announced)
@@ -41,17 +47,23 @@ def draw_protocol(panel: FigureBase, run: StoredRun, chosen: RoundRecord | None)
     lanes = panel.add_subplot(2, 1, 1, xlim=(start, end), ylim=(-0.5, len(_LANES) - 0.5))
     z_axes = panel.add_subplot(2, 1, 2, sharex=lanes, xlabel=TIME_LABEL, ylabel="z (steps)")
     lanes.set_yticks(range(len(_LANES)), _LANES)
+    lanes.yaxis.set_gid(CATEGORIES)
     lanes.tick_params(length=0, labelbottom=False)
     lanes.spines[:].set_visible(False)
     lanes.grid(axis="y")
-    _draw_rounds(lanes, run, rounds)
-    _draw_messages(lanes, run, start, end, chosen)
+    numbers = _draw_rounds(lanes, run, rounds)
+    numbers += _draw_messages(lanes, run, start, end, chosen)
 
     stall_edges = {t for s in stalls for t in (s.start, s.start + s.length) if start < t < end}
     times = sorted({start, end, *stall_edges})
     zs = [run.z_at(t) for t in times]
     z_axes.plot(times, zs, color=COLOUR["first"])
+    numbers += [{"quantity": "z", "t_start": t, "z": z} for t, z in zip(times, zs, strict=True)]
     for stall in stalls:
+        numbers.append(
+            {"quantity": "stall", "component": "qpu", "kind": stall.cause, "z": stall.z}
+            | {"t_start": stall.start, "t_end": stall.start + stall.length}
+        )
         colour, span = stall_colour(stall.cause), (stall.start, stall.start + stall.length)
         _bar(lanes, "qpu", stall.start, stall.length, colour)
         z_axes.plot(span, [stall.z] * 2, color=colour, linewidth=2.5, solid_capstyle="butt")
@@ -61,6 +73,9 @@ def draw_protocol(panel: FigureBase, run: StoredRun, chosen: RoundRecord | None)
     use_integer_ticks(z_axes.yaxis, 4)
     if chosen:
         _annotate(z_axes, chosen)
+        numbers.append(
+            {"quantity": "schedule point", "round": chosen.id, "z": chosen.schedule_point}
+        )
     handles = [
         Patch(color=COLOUR["faint"], label="round"),
         Patch(color=COLOUR["first"], label="thinking"),
@@ -70,14 +85,8 @@ def draw_protocol(panel: FigureBase, run: StoredRun, chosen: RoundRecord | None)
         ),
         Line2D([], [], color=COLOUR["ink"], linestyle="dashed", label="schedule point"),
     ]
-    panel.legend(
-        handles,
-        [str(handle.get_label()) for handle in handles],
-        loc="outside upper center",
-        ncols=5,
-        columnspacing=1,
-        handlelength=1.4,
-    )
+    add_legend(panel, handles)
+    return numbers
 
 
 def _bar(axes: Axes, lane: str, start: int, steps: int, colour: str, height: float = 0.4) -> None:
@@ -86,7 +95,7 @@ def _bar(axes: Axes, lane: str, start: int, steps: int, colour: str, height: flo
         axes.barh(_LANES.index(lane), steps, height, start, color=colour, ec="white", lw=0.5)
 
 
-def _draw_rounds(axes: Axes, run: StoredRun, rounds: list[RoundRecord]) -> None:
+def _draw_rounds(axes: Axes, run: StoredRun, rounds: list[RoundRecord]) -> Numbers:
     """Draw each round as a bar, with the scheduler's and the defragmenter's thinking.
 
     Thinking begins when its request first arrives, which only the trace tells.
@@ -96,25 +105,37 @@ def _draw_rounds(axes: Axes, run: StoredRun, rounds: list[RoundRecord]) -> None:
         for f in reversed(run.traffic.transmissions)
         if f.arrived is not None
     }
+    numbers: Numbers = []
     for r in rounds:
+        numbers.append(
+            {"quantity": "round", "round": r.id, "component": "scheduler"}
+            | {"t_start": r.announced, "t_end": r.answered}
+        )
         _bar(axes, "scheduler", r.announced, r.answered - r.announced, COLOUR["faint"])
         for lane, began, steps in (
             ("scheduler", arrivals.get(("grant", r.id), r.granted), r.thinking),
             ("defragmenter", arrivals.get(("defragment", r.id), r.announced), r.defragmentation),
         ):
             _bar(axes, lane, began, steps, COLOUR["first"], 0.2)
+            if steps:
+                numbers.append(
+                    {"quantity": "thinking", "round": r.id, "component": lane}
+                    | {"t_start": began, "t_end": began + steps}
+                )
+    return numbers
 
 
 def _draw_messages(
     axes: Axes, run: StoredRun, start: int, end: int, chosen: RoundRecord | None
-) -> None:
+) -> Numbers:
     """Draw the messages sent from t = `start` to `end` as arrows, and lost ones as crosses.
 
     The chosen round's messages are dark. If there are too many messages, only those are drawn.
     """
     shown = [f for f in run.traffic.transmissions if start <= f.sent <= end]
     of_round = [f for f in shown if chosen and f.round == chosen.id]
-    for transmission in shown if len(shown) <= _MAX_ARROWS else of_round[:_MAX_ARROWS]:
+    drawn = shown if len(shown) <= _MAX_ARROWS else of_round[:_MAX_ARROWS]
+    for transmission in drawn:
         tail, head = _LANES.index(transmission.sender), _LANES.index(transmission.to)
         dark = chosen is not None and transmission.round == chosen.id
         colour = COLOUR["ink" if dark else "faint"]
@@ -124,19 +145,24 @@ def _draw_messages(
             style = {"arrowstyle": "-|>", "color": colour, "lw": 0.7, "mutation_scale": 6}
             ends = (transmission.arrived, head), (transmission.sent, tail)
             axes.annotate("", *ends, arrowprops=style, zorder=3 + dark)
+    return [
+        {"quantity": "message", "round": f.round, "component": f.sender, "to": f.to}
+        | {"kind": f.kind, "t_start": f.sent, "t_end": f.arrived}
+        for f in drawn
+    ]
 
 
 def _annotate(axes: Axes, round: RoundRecord) -> None:
     """Mark a round's announcement, answer and schedule point on the axes of z against t."""
     ending = "answered" if round.status == "accepted" else round.status
     marks = [
-        (round.announced, f"round {round.id} announced ", "right"),
+        (round.announced, f"round {round.id} \nannounced ", "right"),
         (round.answered, f" {ending}", "left"),
     ]
     for t, text, align in marks:
         axes.axvline(t, color=COLOUR["quiet"], linewidth=0.6)
-        axes.text(t, 1, text, ha=align, va="bottom", transform=axes.get_xaxis_transform())
+        axes.text(t, 1, text, ha=align, va="bottom", size=7, transform=axes.get_xaxis_transform())
     axes.axhline(round.schedule_point, color=COLOUR["ink"], linestyle="dashed", linewidth=0.8)
     if round.schedule_point > axes.get_ylim()[1]:
         text = f"schedule point {round.schedule_point:,} ↑"
-        axes.text(0.01, 0.95, text, va="top", transform=axes.transAxes)
+        axes.text(0.01, 0.95, text, va="top", size=7, transform=axes.transAxes)

@@ -20,6 +20,8 @@ from matplotlib.figure import FigureBase
 from numpy.typing import ArrayLike, NDArray
 
 from ftqmux.emulator.report.boxes import JOB, X1, Y1, Z1, Z2, BoxArray, simplify
+from ftqmux.emulator.report.plots.fitting import OPTIONAL
+from ftqmux.emulator.report.plots.numbers import Numbers
 from ftqmux.emulator.report.plots.painter import back_to_front
 from ftqmux.emulator.report.plots.style import COLOUR, CountFormatter, integer_locator, job_colour
 from ftqmux.emulator.report.sources import StoredRun
@@ -36,14 +38,22 @@ _FACE_SHADES, _EDGE_SHADE = (0.74, 0.88, 1.04), 0.35
 _Point = list[int]
 
 
-def draw_spacetime(panel: FigureBase, run: StoredRun, t: int, span: int) -> None:
-    """Draw the jobs within `span` steps of z, centred as far as possible on elapsed time t."""
+def draw_spacetime(panel: FigureBase, run: StoredRun, t: int, span: int) -> Numbers:
+    """Draw the jobs within `span` steps of z, centred as far as possible on elapsed time t.
+
+    Return the exact boxes within that range, even of the jobs that are drawn as slabs.
+    """
     result = run.result
     last_z = max(1, run.z_at(run.end))
     span = min(span, last_z)
     bottom = max(0, min(run.z_at(t) - span // 2, last_z - span))
     boxes = run.boxes[(run.boxes[:, Z1] < bottom + span) & (run.boxes[:, Z2] > bottom)]
     boxes[:, [Z1, Z2]] = boxes[:, [Z1, Z2]].clip(bottom, bottom + span)
+    numbers: Numbers = [
+        {"job": (job := result.jobs[index]).id, "name": job.name, "user": job.user}
+        | {"x": x1, "y": y1, "z": z1, "w": x2 - x1, "h": y2 - y1, "l": z2 - z1}
+        for x1, y1, z1, x2, y2, z2, index in boxes.tolist()
+    ]
     drawn = simplify(boxes, result, _MAX_BOXES if len(boxes) <= _MAX_BOXES else _MAX_SLABS)
     drawn.boxes[:, [Z1, Z2]] -= bottom
 
@@ -59,6 +69,7 @@ def draw_spacetime(panel: FigureBase, run: StoredRun, t: int, span: int) -> None
         projection.draw_factories(result.magic.columns)
     projection.draw_boxes(drawn.boxes)
     projection.draw_seams(run.seam_ys)
+    return numbers
 
 
 class _Projection:
@@ -105,14 +116,14 @@ class _Projection:
             level = self._project([(x, y, z - bottom) for x, y in back])
             axes.plot(*level.T, color=COLOUR["faint"], lw=0.4, zorder=1)
             self._write(text, (0, h, z - bottom), (-4, 0), "right")
-        self._write(z_label, (0, h, l), (-4, 16), "right")
+        self._write(z_label, (0, h, l), (-4, 16), "right", is_tick=False)
         for x, text in _ticks(0, w, math.ceil(4 * self._proportions[0])).items():
             self._write(text, (x, 0, 0), (4, -7), "center")
         for y, text in _ticks(0, h, math.ceil(4 * self._proportions[1])).items():
             if y:
                 self._write(text, (0, y, 0), (-5, -8), "center")
-        self._write("x (patches)", (w / 2, 0, 0), (2, -21), "left")
-        self._write("y (patches)", (0, h / 2, 0), (-6, -23), "right")
+        self._write("x (patches)", (w / 2, 0, 0), (2, -21), "left", is_tick=False)
+        self._write("y (patches)", (0, h / 2, 0), (-6, -23), "right", is_tick=False)
 
     def draw_factories(self, columns: int) -> None:
         """Tint the factories' columns on the floor, and the wall at the chip's high-x side."""
@@ -129,10 +140,15 @@ class _Projection:
                 edges = self._project([(0, y, 0), corner, (w, y, l)])
                 self._axes.plot(*edges.T, color=COLOUR["seam"], ls="dashed", lw=0.8, zorder=zorder)
 
-    def _write(self, text: str, at: ArrayLike, shift: tuple[int, int], align: str) -> None:
+    def _write(
+        self, text: str, at: ArrayLike, shift: tuple[int, int], align: str, *, is_tick: bool = True
+    ) -> None:
         """Write text beside a point of space-time, offset by `shift` typographic points."""
         x, y = self._project(at)
-        self._axes.annotate(text, (x, y), shift, textcoords="offset points", ha=align, va="center")
+        written = self._axes.annotate(
+            text, (x, y), shift, textcoords="offset points", ha=align, va="center", size=7
+        )
+        written.set_label(OPTIONAL if is_tick else "")
 
     def draw_boxes(self, boxes: BoxArray) -> None:
         """Paint the boxes from back to front, each in its job's colour."""

@@ -4,8 +4,6 @@ The colours are read from the light scheme in page/theme.css, so that plots matc
 """
 
 import re
-import textwrap
-from collections.abc import Sequence
 from importlib.resources import files
 from typing import Any
 
@@ -18,9 +16,16 @@ _LIGHT_SCHEME = (
 COLOUR: dict[str, str] = dict(re.findall(r"--([\w-]+): ([^;]+);", _LIGHT_SCHEME))
 """The value of each variable in theme.css, which says what the names mean."""
 TIME_LABEL = "elapsed time t (steps)"
+SMALL_POINTS = 7
+"""The size of the smallest text in any figure. Publishers ask for at least this."""
 RC_PARAMS: dict[Any, Any] = {
     "font.size": 8,
-    "axes.titlesize": 9,
+    "axes.titlesize": 8,
+    "axes.titlepad": 4,
+    "figure.titlesize": 8,
+    "figure.labelsize": 8,
+    "xtick.labelsize": SMALL_POINTS,
+    "ytick.labelsize": SMALL_POINTS,
     "axes.titlelocation": "left",
     "axes.spines.top": False,
     "axes.spines.right": False,
@@ -29,9 +34,17 @@ RC_PARAMS: dict[Any, Any] = {
     "grid.color": COLOUR["grid"],
     "hatch.color": COLOUR["relocation"],
     "legend.frameon": False,
+    "legend.fontsize": SMALL_POINTS,
+    "legend.title_fontsize": SMALL_POINTS,
+    "legend.borderpad": 0.2,
+    "legend.columnspacing": 1,
+    "legend.handlelength": 1.8,
+    "legend.handletextpad": 0.4,
+    "legend.labelspacing": 0.25,
     "lines.linewidth": 1.1,
     "pdf.fonttype": 42,  # publishers refuse the default, Type 3
     "svg.hashsalt": "ftqmux",
+    "text.hinting": "no_hinting",  # so that a text is equally long at every resolution
     "text.parse_math": False,
     "savefig.dpi": 300,
 }
@@ -60,9 +73,14 @@ def series_line(index: int) -> dict[str, Any]:
     return {"color": SERIES[index % len(SERIES)], "linestyle": _DASHES[index % len(_DASHES)]}
 
 
+def printable_text(text: str) -> str:
+    """Return a user's text with a space for each control character other than a line break."""
+    return "".join(c if c.isprintable() or c == "\n" else " " for c in text)
+
+
 def label(name: str, longest: int = 40) -> str:
     """Make a user's text fit for a label: printable, and shortened in the middle if too long."""
-    text = "".join(c if c.isprintable() else " " for c in name)
+    text = printable_text(name).replace("\n", " ")
     half = longest // 2
     return text if len(text) <= longest else f"{text[:half]}…{text[1 - half :]}"
 
@@ -92,8 +110,3 @@ def use_integer_ticks(axis: Axis, max_intervals: int = 6) -> None:
 def integer_locator(max_intervals: int) -> MaxNLocator:
     """Return a locator that puts ticks at whole multiples of 1, 2 or 5 times a power of ten."""
     return MaxNLocator(max_intervals, steps=[1, 2, 5, 10], integer=True)
-
-
-def wrapped(notes: Sequence[str], inches: float) -> list[str]:
-    """Break the notes below a figure into lines that fit its width."""
-    return [line for note in notes for line in textwrap.wrap(label(note, 300), int(inches * 17))]

@@ -12,26 +12,38 @@ from matplotlib.figure import FigureBase
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 
+from ftqmux.emulator.report.plots.fitting import CATEGORIES, add_legend, rows_that_fit
+from ftqmux.emulator.report.plots.numbers import Numbers
 from ftqmux.emulator.report.plots.style import COLOUR, job_colour, label
 from ftqmux.emulator.report.plots.time_axis import use_step_ticks
 from ftqmux.emulator.report.sources import StoredRun
 
 _MAX_ROWS = 24
-"""How many jobs are shown."""
+"""How many jobs are shown, if the panel is high enough."""
 _PLANNED_STYLE: dict[str, Any] = {"fill": False, "ec": COLOUR["quiet"], "lw": 0.6, "ls": "dashed"}
 
 
-def draw_timeline(panel: FigureBase, run: StoredRun, t: int) -> None:
+def draw_timeline(panel: FigureBase, run: StoredRun, t: int) -> Numbers:
     """Draw a row for each of the jobs that started nearest to elapsed time t."""
     jobs = run.result.jobs
     starts = sorted((min(s.z for s in j.segments), i) for i, j in enumerate(jobs) if j.segments)
     middle = bisect_right(starts, (run.z_at(t), len(jobs)))
-    shown = starts[max(0, min(middle - _MAX_ROWS // 2, len(starts) - _MAX_ROWS)) :][:_MAX_ROWS]
+    count = min(_MAX_ROWS, rows_that_fit(panel))
+    shown = starts[max(0, min(middle - count // 2, len(starts) - count)) :][:count]
     rows = {jobs[index].id: row for row, (_, index) in enumerate(shown)}
 
     axes = panel.add_subplot(xlabel="z (steps)", ylim=(max(1, len(shown)) - 0.4, -0.6))
+    numbers: Numbers = []
     for row, (z, index) in enumerate(shown):
         job = jobs[index]
+        numbers.append(
+            {"job": job.id, "name": job.name, "user": job.user, "status": job.status}
+            | {"z": z, "l": job.length, "starved": job.starved, "waited_for": job.waited_for}
+            | {
+                "planned_z": job.planned and job.planned.z,
+                "planned_l": job.planned and job.planned.l,
+            }
+        )
         axes.barh(row, job.length, 0.55, z, color=job_colour(0))
         if job.starved:
             axes.barh(row + 0.17, job.starved, 0.21, z, color=COLOUR["magic"])
@@ -44,7 +56,8 @@ def draw_timeline(panel: FigureBase, run: StoredRun, t: int) -> None:
             ends = (z, row - 0.1), (z, rows.get(job.waited_for, -0.6))
             axes.annotate("", *ends, arrowprops=style | {"shrinkA": 0, "shrinkB": 0})
     names = [f"{jobs[i].id} {label(jobs[i].name or jobs[i].user, 16)}".strip() for _, i in shown]
-    axes.set_yticks(range(len(shown)), names, fontsize=6)
+    axes.set_yticks(range(len(shown)), names)
+    axes.yaxis.set_gid(CATEGORIES)
     use_step_ticks(axes.xaxis, run.result.step_us, 5)
     handles = [
         Patch(**_PLANNED_STYLE, label="planned"),
@@ -53,11 +66,5 @@ def draw_timeline(panel: FigureBase, run: StoredRun, t: int) -> None:
         Patch(color=COLOUR["late"], label="timed out"),
         Line2D([], [], color=COLOUR["ink"], marker="v", ms=3, lw=0, label="waited for"),
     ]
-    panel.legend(
-        handles=handles,
-        loc="outside upper center",
-        ncols=5,
-        columnspacing=0.8,
-        handlelength=1,
-        handletextpad=0.4,
-    )
+    add_legend(panel, handles)
+    return numbers

@@ -1,4 +1,4 @@
-"""Draws the `magic` view (magic states over time) and the `users` view (each user's figures).
+"""Draws the `magic` view (magic states over time) and the `users` view (each user's metrics).
 
 Both show how the machine was shared. `layout` calls these functions.
 
@@ -9,7 +9,10 @@ from matplotlib.figure import FigureBase
 from matplotlib.ticker import EngFormatter
 
 from ftqmux.emulator.report.metrics import STEP_METRICS
+from ftqmux.emulator.report.plots.fitting import CATEGORIES, add_legend, rows_that_fit
 from ftqmux.emulator.report.plots.links import draw_loads
+from ftqmux.emulator.report.plots.numbers import Numbers, curve_numbers
+from ftqmux.emulator.report.plots.scales import name_scale, set_scale
 from ftqmux.emulator.report.plots.style import COLOUR, SERIES, TIME_LABEL, label, use_integer_ticks
 from ftqmux.emulator.report.plots.time_axis import use_step_ticks
 from ftqmux.emulator.report.sources import StoredRun
@@ -31,7 +34,7 @@ _USER_METRICS = {
 """The fields of a result's `User` that get a bar chart, with their labels."""
 
 
-def draw_magic(panel: FigureBase, run: StoredRun) -> None:
+def draw_magic(panel: FigureBase, run: StoredRun) -> Numbers:
     """Draw demand against supply, then what each user drew, then the stock if there is one.
 
     Those are sums over all modules. If there are several, the load of each comes last.
@@ -39,7 +42,7 @@ def draw_magic(panel: FigureBase, run: StoredRun) -> None:
     magic = run.result.magic
     if magic is None:
         panel.text(0.5, 0.5, "This chip has no factories: magic states are free.", ha="center")
-        return
+        return []
     flows = magic_series_of(magic, run.stalls, run.end, run.module_count)
     loads = factory_loads(run.result, run.stalls)
     cells = panel.subplots(2 + bool(magic.stock) + bool(loads), sharex=True)
@@ -53,51 +56,70 @@ def draw_magic(panel: FigureBase, run: StoredRun) -> None:
     demand_axes.axhline(
         magic.supply, color=COLOUR["ink"], linestyle="dashed", lw=0.8, label="supply"
     )
-    demand_axes.set(
-        ylabel="states\na step", title=f"{magic.factories:,} factories of {magic.factory}"
+    demand_axes.set_ylabel("states\na step")
+    panel.suptitle(f"{magic.factories:,} factories of {magic.factory}")
+    add_legend(demand_axes, list(demand_axes.lines))
+    numbers = curve_numbers(demand, "demand (states a step)")
+    numbers.append(
+        {
+            "quantity": "supply (states a step)",
+            "t_start": 0,
+            "t_end": run.end,
+            "value": magic.supply,
+        }
     )
-    demand_axes.legend(loc="upper left", bbox_to_anchor=(1, 1))
-    if shares := [steps.means(_TIME_BINS, 0, run.end).value for _, steps in flows.shares]:
-        layers = drawn.stackplot(demand.t, shares, colors=SERIES, step="post", linewidth=0)
-        names = [label(name, 16) for name, _ in flows.shares]
-        drawn.legend(layers, names, loc="upper left", bbox_to_anchor=(1, 1.1), labelspacing=0.1)
+    if shares := [(name, steps.means(_TIME_BINS, 0, run.end)) for name, steps in flows.shares]:
+        values = [curve.value for _, curve in shares]
+        layers = drawn.stackplot(demand.t, values, colors=SERIES, step="post", linewidth=0)
+        add_legend(drawn, layers, [label(name, 16) for name, _ in shares])
+        for name, curve in shares:
+            numbers += curve_numbers(curve, "drawn (states a step)", user=name)
     drawn.set_ylabel("drawn,\nby user")
     if magic.stock:
         cells[2].plot(flows.stock.t, flows.stock.value, color=COLOUR["magic"])
         cells[2].set(ylabel="stock\n(states)", ylim=(0, magic.stock * run.module_count))
         use_integer_ticks(cells[2].yaxis, 3)
+        numbers += [
+            {"quantity": "stock (states)", "t_start": t, "t_end": t, "value": value}
+            for t, value in zip(flows.stock.t.tolist(), flows.stock.value.tolist(), strict=True)
+        ]
     for axes in cells[:-1] if loads else cells:
         axes.set(xlim=(0, run.end), ylim=(0, axes.get_ylim()[1] * 1.05))
         axes.grid(axis="y")
     if loads:
-        draw_loads(cells[-1], loads, run.end, COLOUR["magic"])
+        numbers += draw_loads(cells[-1], loads, run.end, "module")
         cells[-1].set_ylabel("load of\nmodule")
     cells[-1].set_xlabel(TIME_LABEL)
     use_step_ticks(cells[-1].xaxis, run.result.step_us, 5)
+    return numbers
 
 
-def draw_users(panel: FigureBase, run: StoredRun) -> None:
+def draw_users(panel: FigureBase, run: StoredRun, scale: str | None = None) -> Numbers:
     """Draw a bar chart for each metric of the users who held the most patch-steps.
 
-    A metric that is 0 for all of them is left out.
+    A metric that is 0 for all of them is left out. `scale` is that of the bars.
     """
     everyone = sorted(run.result.users, key=lambda user: -user.patch_steps)
-    users = sorted(everyone[:_MAX_USERS], key=lambda user: user.user)
+    users = sorted(everyone[: min(_MAX_USERS, rows_that_fit(panel))], key=lambda user: user.user)
     metrics = [name for name in _USER_METRICS if any(getattr(user, name) for user in users)]
     if not metrics:
-        panel.text(0.5, 0.5, "This run has no figures by user.", ha="center")
-        return
+        panel.text(0.5, 0.5, "This run has no metrics by user.", ha="center")
+        return []
     cells = panel.subplots(1, len(metrics), sharey=True, squeeze=False)[0]
     for axes, name in zip(cells, metrics, strict=True):
         values = [float(getattr(user, name)) for user in users]
         axes.barh(range(len(users)), values, 0.7, color=COLOUR["first"])
         axes.set_xlabel(_USER_METRICS[name], fontsize=7)
+        set_scale(axes.xaxis, scale, values)
+        name_scale(axes.xaxis)
         largest = max(values)
         tick = _compact(largest) if largest >= 1 else f"{largest:.2g}"
         if name in STEP_METRICS and (us := largest * run.result.step_us) >= LONG_US:
             tick = f"{duration(us)}\n({tick})"
-        axes.set_xticks([largest], [tick])
+        axes.set_xticks([largest], [tick], ha="right")
     cells[0].set_yticks(range(len(users)), [label(user_name(user.user), 16) for user in users])
+    cells[0].yaxis.set_gid(CATEGORIES)
     cells[0].invert_yaxis()
     omitted_note = f"; {len(users)} of {len(everyone):,} users" * (len(users) < len(everyone))
-    panel.suptitle(f"fairness {run.result.summary.fairness:.3f}{omitted_note}", fontsize=9)
+    panel.suptitle(f"fairness {run.result.summary.fairness:.3f}{omitted_note}")
+    return [{"user": user.user} | {name: getattr(user, name) for name in metrics} for user in users]

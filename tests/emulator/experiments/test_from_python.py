@@ -79,6 +79,9 @@ def test_a_sweep_of_the_first_release_resumes_and_gains_the_new_columns(
     rows = ftqmux.sweep(STORED / "sweep.toml", folder)
     assert [row["makespan"] for row in rows] == [151_581, 151_581, 151_511, 151_511]
     *old, new = read_sweep(folder).rows
+    # The folder now says that a step is 31 us, so the old rows have a throughput too.
+    throughputs = [row.figures.pop("throughput") for row in old]
+    assert throughputs[0] == pytest.approx(10 / (151_581 * 31e-6))
     assert old == read_sweep(STORED / "sweep").rows[:3]
     assert new.figures["expected_failures"] > 0
     assert len(ftqmux.sweep(STORED / "sweep.toml", folder)) == 4

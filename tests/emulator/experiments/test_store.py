@@ -102,6 +102,25 @@ def test_a_folder_in_other_use_is_refused(tmp_path):
         fill(tmp_path, [])
 
 
+def test_a_kill_between_the_two_files_or_within_users_csv_doubles_no_user(tmp_path):
+    shared = RunOutcome("complete", users={"007": {"done": 1}, "@ü": {"done": 2}})
+    fill(tmp_path, [shared])
+    runs, users = tmp_path / "runs.csv", tmp_path / "users.csv"
+    one_run, first = runs.read_bytes(), len(users.read_bytes())
+    with open_store(tmp_path, cases(), None) as store:
+        store.add(cases()[1], shared)
+    whole = users.read_bytes()
+    assert ",'007," in whole.decode()
+    assert ",'@ü," in whole.decode()
+    for size in range(first, len(whole) + 1, 7):
+        runs.write_bytes(one_run)
+        users.write_bytes(whole[:size])
+        assert [row.users for row in read_sweep(tmp_path).rows] == [shared.users]
+        with open_store(tmp_path, cases(), None) as store:
+            store.add(cases()[1], shared)
+        assert users.read_bytes() == whole
+
+
 def test_the_time_left_weighs_each_config_by_its_own_runs():
     quick, slow = cases(3), cases(3, size_x=21)
     progress = Progress(quick + slow, [], clock=iter([0.0, 5.5]).__next__)

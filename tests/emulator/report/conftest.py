@@ -168,3 +168,21 @@ def sweep(runs):
             figures = {"speedup": speedup, "done": 12 - rejected, "rejected": rejected}
             store.add(case, RunOutcome("complete", "", figures))
     return runs / "sweep"
+
+
+@pytest.fixture(scope="session")
+def study(runs):
+    """Made-up rows of three seeds, for which a t table gives 4.303 with two degrees of freedom.
+
+    Without latency the speedups are 2, 4 and 6: the mean is 4 +- 4.303 * 2 / sqrt(3) = 4.968. At
+    1 ms they lose 10%, 20% and 30%, which is -20 +- 24.84. At 1 s all lose half. The user "=é"
+    waits 10, 20 and 30 steps, which is 20 +- 24.84, and the user "b" twice as long.
+    """
+    cases = expand(Sweep(1, ({"class": "A"},), 3, grid={LATENCY: ["0", "1ms", "1s"]}), runs)
+    with open_store(runs / "study", cases, None) as store:
+        for case in cases:
+            n = case.seed + 1
+            kept = {"0": 1, "1ms": 1 - n / 10, "1s": 0.5}[case.labels[LATENCY]]
+            users = {"=é": {"mean_wait": 10 * n}, "b": {"mean_wait": 20 * n}}
+            store.add(case, RunOutcome("complete", "", {"speedup": 2 * n * kept}, users=users))
+    return runs / "study"

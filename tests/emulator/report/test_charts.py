@@ -5,10 +5,11 @@ from matplotlib.collections import PathCollection, PolyCollection
 
 from ftqmux.emulator.experiments.shortfall import shortfalls
 from ftqmux.emulator.experiments.table import Row, SweepTable, read_sweep
-from ftqmux.emulator.report.charts.chart import caveats, chart_of
+from ftqmux.emulator.report.charts.chart import chart_of
 from ftqmux.emulator.report.charts.keys import key_of
+from ftqmux.emulator.report.charts.notes import caveats
 from ftqmux.emulator.report.charts.query import QueryOptions, SweepData
-from ftqmux.emulator.report.plots.layout import figure_of_sweep
+from ftqmux.emulator.report.plots.sweep import figure_of_sweep
 from ftqmux.protocols.errors import InputError
 
 RULE, LATENCY = "schedule_point.estimator", "scheduler.latency"
@@ -57,11 +58,11 @@ def test_three_keys_become_an_axis_lines_and_panels(sweep):
     drawn = figure_of_sweep([chart(read_sweep(sweep))], [])
     small, large = drawn.axes
     assert (small.get_title("left"), large.get_title("left")) == ("size_x = 10", "size_x = 20")
-    assert [text.get_text() for text in drawn.legends[0].texts] == ["mean", "fixed"]
-    assert (large.get_xscale(), large.get_xlabel()) == ("symlog", LATENCY)
+    assert [text.get_text() for text in drawn.subfigs[0].legends[0].texts] == ["mean", "fixed"]
+    assert (large.get_xscale(), large.get_xlabel()) == ("symlog", f"{LATENCY}, log scale above 1ms")
     assert list(large.lines[0].get_xdata()) == [0, 1e3, 1e5, 1e6]
     assert list(large.lines[0].get_ydata()) == pytest.approx([6, 5.85, 5.55, 3.75])
-    # The large chip's lines have a band for the range of their seeds. The small chip has crosses.
+    # The large chip's lines have a band for their confidence intervals. The small chip has crosses.
     assert [type(drawn) for drawn in small.collections] == [PathCollection] * 2
     assert [isinstance(drawn, PolyCollection) for drawn in large.collections] == [True] * 2
 
@@ -200,7 +201,7 @@ def test_a_cause_that_all_runs_share_does_not_hide_which_of_them_rejected_jobs()
 
 def test_a_folder_gets_a_file_per_figure(ftqmux, sweep, tmp_path):
     ftqmux("plot", sweep, "--figure", "mean_wait", "--format", "svg", "--out", tmp_path / "v0.5")
-    assert "No run has this figure." in (tmp_path / "v0.5" / "mean_wait.svg").read_text()
+    assert "No run has this metric." in (tmp_path / "v0.5" / "mean_wait.svg").read_text()
 
 
 def test_a_figure_that_spans_decades_gets_plain_logarithmic_ticks():
@@ -213,7 +214,7 @@ def test_a_figure_that_spans_decades_gets_plain_logarithmic_ticks():
 
 def test_a_sweep_that_has_no_row_yet_can_be_drawn():
     [axes] = figure_of_sweep([chart(made_up(["size_x"]))], []).axes
-    assert [text.get_text() for text in axes.texts] == ["No run has this figure."]
+    assert [text.get_text() for text in axes.texts] == ["No run has this metric."]
 
 
 def test_a_key_that_follows_another_makes_no_panels():

@@ -318,14 +318,38 @@ def test_a_sweep_opens_on_panels_and_averages_over_seeds_alone(show, sweep):
     assert page.locator("figcaption").all_text_contents() == ["size_x = 10", "size_x = 20"]
     assert "size_x = 10" in page.inner_text("#sweep-notices")
     groups = table(page, "#sweep-groups")
-    assert groups[0] == ["10", "mean", "0", "0", "", "", "", "", "2"]
-    assert groups[8] == ["20", "mean", "0", "2", "6", "2.828", "4", "8", "0"]
+    assert groups[0] == ["10", "mean", "0", "0", "", "", "", "", "", "", "2"]
+    assert groups[8] == ["20", "mean", "0", "2", "6", "-19.41", "31.41", "2.828", "4", "8", "0"]
     assert table(page, "#sweep-runs")[8][-1] == "\u00d7 rejected 4 of 12 jobs"
     before = picture(page, "figure:first-child canvas")
     page.select_option("select[name='relative to']", "size_x = 20")
     assert {row[-2] for row in table(page, "#sweep-runs")[:8]} == {"0"}
     assert {row[-2] for row in table(page, "#sweep-runs")[8:16]} == {"-50"}
     assert picture(page, "figure:first-child canvas") != before
+
+
+def test_a_sweep_has_the_intervals_of_plot_and_names_its_scales(show, study):
+    """The `study` fixture works out the numbers."""
+    page = show(study, "--split", "")
+    assert table(page, "#sweep-groups")[0][:5] == ["0", "3", "4", "-0.9683", "8.968"]
+    assert "n = 3 seeds. Bands are 95% confidence intervals" in page.inner_text("#sweep-charts")
+    page.add_init_script(RECORD_CANVAS_TEXT)
+    page = show(study, "--relative-to", "scheduler.latency=0")
+    assert table(page, "#sweep-groups")[1][:5] == ["1ms", "3", "-20", "-44.84", "4.841"]
+    assert "paired by seed" in page.inner_text("#sweep-charts")
+    page.wait_for_function("() => written.has('log scale beyond ±10')")
+    assert "scheduler.latency, log scale above 1ms" in page.evaluate("[...written]")
+    page.select_option("select[name='seed']", "0")
+    assert "one seed, so it has no confidence interval" in page.inner_text("#sweep-charts")
+
+
+def test_a_sweep_can_be_split_by_user(show, study):
+    page = show(study)
+    page.select_option("select[name='split by']", "user")
+    assert page.input_value("select[name='metric']") == "mean_wait"
+    assert table(page, "#sweep-groups")[0][:6] == ["0", "=é", "3", "20", "-4.841", "44.84"]
+    page = show(study, "--where", "user=b")
+    assert [row[2] for row in table(page, "#sweep-groups")] == ["40", "40", "40"]
 
 
 def test_a_run_that_left_jobs_moves_neither_the_line_nor_the_scale(show, tmp_path):
@@ -341,7 +365,7 @@ def test_a_run_that_left_jobs_moves_neither_the_line_nor_the_scale(show, tmp_pat
         pictures.append(picture(page, "figure canvas"))
     assert pictures[0] == pictures[1]
     assert "They are on no line" in page.inner_text("#sweep-charts")
-    page.select_option("select[name='figure']", "rejected")
+    page.select_option("select[name='metric']", "rejected")
     assert [row[2] for row in table(page, "#sweep-groups")] == ["0", "7", "0"]
 
 
