@@ -23,7 +23,7 @@ import msgspec
 from ftqmux.emulator.experiments import table
 from ftqmux.emulator.experiments.grid import Case, columns_of
 from ftqmux.emulator.experiments.table import MANIFEST_FILE, RUNS_FILE, Manifest, Row, RunOutcome
-from ftqmux.emulator.experiments.users import USERS_FILE, UserMetrics, user_header
+from ftqmux.emulator.experiments.users import USERS_FILE, lines_of_runs, parse_users, user_header
 from ftqmux.emulator.inputs.notices import notify
 from ftqmux.emulator.results.files import replacing
 from ftqmux.protocols.errors import InputError
@@ -98,20 +98,20 @@ class Store:
         if not lines or len(self.rows) < len(cases):
             lines = _widened(lines, table.header(manifest.keys))
         self._columns = next(csv.reader(lines))
-        self._user_columns = user_header(manifest.keys)
-        users = table.read_users(folder, self.rows)
-        user_lines = [self._user_lines(case, users.get(case.id, {})) for case in cases]
+        user_lines = self._stored_user_lines() or [_line(user_header(manifest.keys))]
+        self._user_columns = next(csv.reader(user_lines))
         # The byte-order mark makes spreadsheets read accents right, but trips plain CSV readers.
         plain = all(str(case.labels).isascii() for case in cases)
         self._replace(
             MANIFEST_FILE, msgspec.json.encode(manifest, enc_hook=_for_the_record) + b"\n"
         )
         self._replace(RUNS_FILE, (b"" if plain else codecs.BOM_UTF8) + "".join(lines).encode())
-        self._replace(USERS_FILE, _marked("".join([_line(self._user_columns), *user_lines])))
+        self._replace(USERS_FILE, _marked("".join(user_lines)))
 
     def add(self, case: Case, outcome: RunOutcome) -> None:
         """Append the rows of a finished run and of its users, and return once they are on disk."""
-        if user_lines := self._user_lines(case, outcome.users):
+        users = table.user_cells(case.id, case.labels, case.seed, outcome.users)
+        if user_lines := "".join(_line(map(row.get, self._user_columns)) for row in users):
             path = self.folder / USERS_FILE
             if user_lines.isascii() or _has_mark(path):
                 _append(path, user_lines)
@@ -120,10 +120,14 @@ class Store:
         cells = table.cells(case.id, case.labels, case.seed, outcome)
         _append(self._path, _line(cells.get(column) for column in self._columns))
 
-    def _user_lines(self, case: Case, users: UserMetrics) -> str:
-        """Return the lines of users.csv for one run."""
-        rows = table.user_cells(case.id, case.labels, case.seed, users)
-        return "".join(_line(row.get(column) for column in self._user_columns) for row in rows)
+    def _stored_user_lines(self) -> list[str]:
+        """Return the lines of users.csv to keep: its header, and those of the complete `rows`.
+
+        Raises `InputError` if the file is damaged.
+        """
+        text, complete = table.users_text(self.folder), table.complete_runs(self.rows)
+        has_rows = complete and parse_users(text, complete, self.folder / USERS_FILE)
+        return lines_of_runs(text, complete) if has_rows else []
 
     def _resume(self, manifest: Manifest, ids: set[str], extend: bool) -> list[str]:
         """Read the stored rows into `rows`, and return the whole lines of runs.csv.

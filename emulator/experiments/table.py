@@ -185,15 +185,29 @@ def read_sweep(folder: str | PathLike[str]) -> SweepTable:
     """Read the folder of a sweep, which may still be running. Raises `InputError` if damaged."""
     manifest, path = read_manifest(Path(folder)), Path(folder, RUNS_FILE)
     rows = parse_rows(whole_lines(path), manifest, path)
-    users = read_users(Path(folder), rows)
+    users = parse_users(users_text(Path(folder)), complete_runs(rows), Path(folder, USERS_FILE))
     rows = [replace(row, users=users.get(row.run, {})) for row in rows]
     return SweepTable(manifest.keys, rows, manifest.runs, manifest.step_us, manifest.values)
 
 
-def read_users(folder: Path, rows: Iterable[Row]) -> dict[str, UserMetrics]:
-    """Return the users' metrics of the complete rows, by run. A folder may lack users.csv."""
-    path, complete = folder / USERS_FILE, {row.run for row in rows if row.status == "complete"}
-    return parse_users(whole_lines(path), complete, path) if path.exists() else {}
+def complete_runs(rows: Iterable[Row]) -> set[str]:
+    """Return the ids of the runs that did not fail."""
+    return {row.run for row in rows if row.status == "complete"}
+
+
+def users_text(folder: Path) -> str:
+    """Return the text of users.csv, or "" if the folder lacks that file.
+
+    A last line without a line break is kept, since an editor may have saved it so. If a kill cut
+    the line short, runs.csv lacks its run, and so the line is ignored.
+    """
+    path = folder / USERS_FILE
+    try:
+        return "\n".join(path.read_bytes().decode("utf-8-sig").splitlines())
+    except FileNotFoundError:
+        return ""
+    except (OSError, UnicodeError):
+        return whole_lines(path)
 
 
 def read_manifest(folder: Path) -> Manifest:

@@ -48,24 +48,28 @@ def parse_users(text: str, runs: Collection[str], path: Path) -> dict[str, UserM
     """
     reader = csv.DictReader(io.StringIO(text), restkey="")
     found: dict[str, UserMetrics] = {}
+    needed = ["run", USER, *USER_METRICS]
     try:
-        if missing := [name for name in ("run", USER) if name not in (reader.fieldnames or [name])]:
+        if missing := [name for name in needed if name not in (reader.fieldnames or needed)]:
             raise ValueError(f"the column {missing[0]!r} is missing")
         for row in reader:
             if (run := (row["run"] or "").strip()) not in runs:
                 continue
             if "" in row or None in row.values():
                 raise ValueError("the row has too many or too few cells")
-            metrics = {name: _number(row[name]) for name in USER_METRICS if row.get(name)}
+            metrics = {name: float(row[name]) for name in USER_METRICS if row.get(name)}
             found.setdefault(run, {})[row[USER].removeprefix("'")] = metrics
     except (ValueError, csv.Error) as error:
         raise unreadable(path, reader.line_num, error) from error
     return found
 
 
-def _number(cell: str) -> float:
-    """Return the number in a cell. An integer stays an integer, and is written back as one."""
-    return int(cell) if cell.isdecimal() else float(cell)
+def lines_of_runs(text: str, runs: Collection[str]) -> list[str]:
+    """Return the header in the text of users.csv, and the lines of these runs, as they are."""
+    lines = text.splitlines()
+    rows = [next(csv.reader([line]), []) for line in lines]
+    run_of = [dict(zip(rows[0], row, strict=False)).get("run", "").strip() for row in rows]
+    return [f"{line}\n" for i, line in enumerate(lines) if i == 0 or run_of[i] in runs]
 
 
 def unreadable(path: Path, line: int, cause: Exception) -> InputError:

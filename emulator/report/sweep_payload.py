@@ -42,8 +42,9 @@ def sweep_payload(sweep: StoredSweep, options: QueryOptions) -> dict[str, Any]:
     query = SweepData(sweep.table, by_user=options.by_user).resolve(options)
     keys = list(data.keys.values())
     has_users = any(row.users for row in data.rows)
-    if has_users:
-        keys.append(SweepData(sweep.table, by_user=True).keys[USER])
+    by_user = SweepData(sweep.table, by_user=True) if has_users else None
+    if by_user:
+        keys.append(by_user.keys[USER])
     rows = [
         {
             "run": row.run,
@@ -76,5 +77,5 @@ def sweep_payload(sweep: StoredSweep, options: QueryOptions) -> dict[str, Any]:
         "step_us": sweep.table.step_us,
         "log_scale": LOG_SCALE_METRICS,
         "query": query,
-        "notes": caveats(data, {}),
+        "notes": caveats(by_user or data, {}),
     }

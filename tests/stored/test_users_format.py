@@ -29,6 +29,15 @@ def test_throughput_is_in_seconds_and_each_user_has_a_row(tmp_path, stored):
     assert shown == {"ana": (0, 25), "=bø": (1000, 25)}
 
 
+def test_a_column_that_a_user_added_and_an_unended_last_line_are_kept(tmp_path):
+    folder = shutil.copytree(SAMPLE / "sweep", tmp_path / "sweep")
+    lines = [f"note,{line}" for line in (folder / "users.csv").read_text("utf-8-sig").splitlines()]
+    (folder / "users.csv").write_text("\r\n".join(lines), "utf-8")
+    assert [len(row.users) for row in read_sweep(folder).rows] == [2, 2]
+    ftqmux.sweep(SAMPLE / "sweep.toml", folder)
+    assert (folder / "users.csv").read_text("utf-8-sig").splitlines() == lines
+
+
 def test_a_sweep_from_before_has_a_throughput_and_gains_users_as_it_resumes(tmp_path):
     earlier = STORED / "format-2" / "study"
     folder = shutil.copytree(earlier / "sweep", tmp_path / "sweep")
@@ -40,7 +49,7 @@ def test_a_sweep_from_before_has_a_throughput_and_gains_users_as_it_resumes(tmp_
     assert old["throughput"] == pytest.approx(10 / (228_469 * 31e-6))
     data = SweepData(read_sweep(folder), by_user=True)
     assert list(data.keys["user"].positions) == ["user1", "user2"]
-    assert caveats(data, {}) == ["Left out: 1 run without rows in users.csv."]
+    assert caveats(data, {}) == ["Charts by user omit 1 run that users.csv lacks."]
 
 
 def test_a_sweep_that_does_not_give_its_step_shows_throughput_in_steps():

@@ -66,7 +66,7 @@ def caveats(
         baseline = {key: level for key, level in (baseline or {}).items() if key != USER}
         # A run without jobs has no users either.
         if lacking := sum(bool(r.figures.get("done")) and not r.users for r in data.select(where)):
-            notes.append(f"Left out: {counted(lacking, 'run')} without rows in {USERS_FILE}.")
+            notes.append(f"Charts by user omit {counted(lacking, 'run')} that {USERS_FILE} lacks.")
     if len(table.rows) < table.runs:
         notes.append(
             f"This sweep is unfinished: it has {len(table.rows):,} of {table.runs:,} runs."

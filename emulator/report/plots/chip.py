@@ -3,6 +3,8 @@
 `layout` calls `draw_chip`. A rectangle here is a row x1, y1, x2, y2 of an array, in patches.
 """
 
+from typing import Any
+
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.collections import PolyCollection
@@ -39,13 +41,15 @@ def draw_chip(panel: FigureBase, run: StoredRun, t: int) -> Numbers:
     if magic := result.magic:
         axes.axvspan(chip.width - magic.columns, chip.width, fc=COLOUR["magic"], alpha=0.25)
         name = f"factories: {magic.factories:,} of {magic.factory}"
-        place = chip.width - magic.columns / 2, chip.height / 2
-        axes.text(*place, name, rotation=90, ha="center", va="center", fontsize=7, label=OPTIONAL)
+        beside: dict[str, Any] = {"xycoords": "axes fraction", "textcoords": "offset points"}
+        axes.annotate(
+            name, (1, 0.5), (3, 0), rotation=90, va="center", size=7, label=OPTIONAL, **beside
+        )
     if run.seam_ys:
         axes.hlines(run.seam_ys, 0, chip.width, COLOUR["seam"], "dashed", lw=1.2, zorder=2)
     title = f"t = {t:,}, z = {z:,}"
     if t * result.step_us >= LONG_US:
-        title = f"after {duration(t * result.step_us)}\n{title}"
+        title = f"after {duration(t * result.step_us)}\n" + title.replace(", ", "\n")
     if stall:
         title += "\nstalled " + _STALL_PHRASES.get(stall.cause, f"for {label(stall.cause, 20)}")
     axes.set_title(title)

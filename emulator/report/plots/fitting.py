@@ -207,7 +207,7 @@ def _rooms(figure: Figure) -> Iterator[tuple[Text, float]]:
         if axes.get_xlabel():
             beside = [other.bbox.intervalx.mean() for other in row if other.get_xlabel()]
             yield axes.xaxis.label, _centred(box.intervalx.mean(), edges.x0, edges.x1, beside)
-        if axes.get_ylabel():
+        if axes.get_ylabel() and axes.yaxis.label.get_rotation():
             beside = [other.bbox.intervaly.mean() for other in column if other.get_ylabel()]
             yield axes.yaxis.label, _centred(box.intervaly.mean(), edges.y0, edges.y1, beside)
         right = min([edges.x1, *(other.bbox.x0 for other in row if other.bbox.x0 > box.x0)])

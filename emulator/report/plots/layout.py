@@ -197,7 +197,7 @@ def _grid(panels: list[_Panel], view: str, width: float) -> list[_Row]:
     count, height = len(panels), VIEWS[view]
     columns = min(count, max(1, int(width / COLUMN_INCHES)))
     if view in _PICTURES:
-        columns = max(columns, min(count, round(width / 2.3)), round(math.sqrt(count * width / 7)))
+        columns = max(columns, min(count, round(width / 2.3)), round(math.sqrt(count * width / 5)))
         columns = math.ceil(count / math.ceil(count / columns))
         height *= min(1.5, max(0.75, width / columns / COLUMN_INCHES))
     elif count > 8:

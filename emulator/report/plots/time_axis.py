@@ -48,7 +48,11 @@ def use_duration_ticks(axis: Axis, unit_us: float, max_intervals: int, *, with_s
         ticks = {amount / scale: f"{amount:,.12g} {unit}" for amount in amounts}
     else:
         ticks = {float(value): duration(value * unit_us) for value in axis.get_majorticklocs()}
-    ticks = {value: text for value, text in ticks.items() if low <= value <= high}
+    ticks = {
+        value: "1 day" if text == "1 days" else text
+        for value, text in ticks.items()
+        if low <= value <= high
+    }
     if with_steps:
         ticks = {v: f"{text}\n({_compact(float(f'{v:.3g}'))})" for v, text in ticks.items()}
         axis.set_label_text(axis.get_label_text().replace("(steps)", "(steps in brackets)"))

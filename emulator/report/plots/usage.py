@@ -89,6 +89,8 @@ def draw_magic(panel: FigureBase, run: StoredRun) -> Numbers:
     if loads:
         numbers += draw_loads(cells[-1], loads, run.end, "module")
         cells[-1].set_ylabel("load of\nmodule")
+    for axes in cells:  # these axes can be lower than an upright label is long
+        axes.yaxis.label.set(rotation=0, ha="right", va="center", size=7)
     cells[-1].set_xlabel(TIME_LABEL)
     use_step_ticks(cells[-1].xaxis, run.result.step_us, 5)
     return numbers
@@ -116,7 +118,8 @@ def draw_users(panel: FigureBase, run: StoredRun, scale: str | None = None) -> N
         tick = _compact(largest) if largest >= 1 else f"{largest:.2g}"
         if name in STEP_METRICS and (us := largest * run.result.step_us) >= LONG_US:
             tick = f"{duration(us)}\n({tick})"
-        axes.set_xticks([largest], [tick], ha="right")
+        if axes.get_xscale() == "linear":
+            axes.set_xticks([largest], [tick], ha="right")
     cells[0].set_yticks(range(len(users)), [label(user_name(user.user), 16) for user in users])
     cells[0].yaxis.set_gid(CATEGORIES)
     cells[0].invert_yaxis()

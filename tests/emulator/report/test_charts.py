@@ -252,3 +252,11 @@ def test_a_bad_query_is_explained(ftqmux, sweep, tmp_path, command, arguments, c
     with pytest.raises(InputError, match=complaint):
         ftqmux(command, sweep, *arguments.split(), "--out", tmp_path / "out")
     assert list(tmp_path.iterdir()) == []
+
+
+def test_the_most_panels_fit_a_page():
+    levels = [(f"w{w}", f"r{r}", str(k)) for w in range(9) for r in range(4) for k in (1, 2, 3)]
+    table = made_up(["workload", RULE, "k"], *((*level, 2) for level in levels))
+    figure = figure_of_sweep([chart(table, across="k", split="")], [])
+    width, height = figure.get_size_inches()
+    assert (len(figure.axes), width, height <= 9, figure.collisions) == (36, 7, True, [])
