@@ -8,7 +8,7 @@ names say otherwise.
 
 import re
 from collections.abc import Iterator, Sequence
-from itertools import combinations
+from itertools import combinations, pairwise
 from typing import Any
 
 from matplotlib.artist import Artist
@@ -27,6 +27,8 @@ CATEGORIES = "categories"
 """The `gid` of an axis whose ticks are names. Unlike numbers, none of them may be dropped."""
 OPTIONAL = "_optional"
 """The label of a text, such as a job's id, that is hidden if it collides with another text."""
+TILTED: dict[str, Any] = {"rotation": 40, "ha": "right", "rotation_mode": "anchor"}
+"""The style of a category's name that is too long to be horizontal."""
 _GAP_PIXELS = 4
 """The least room between two texts that are fitted side by side."""
 _AXIS_INCHES = 0.65
@@ -238,6 +240,8 @@ def _thin_ticks(axis: Axis) -> None:
     """Drop each numeric tick whose label collides with that of a tick nearer to 0."""
     ticks = _ticks(axis)
     if axis.get_gid() == CATEGORIES:
+        if axis is axis.axes.xaxis:
+            _tilt_names(list(ticks.values()))
         return
     gap = _GAP_PIXELS / 2 if axis is axis.axes.xaxis else 0
     kept: dict[float, Bbox] = {}
@@ -247,3 +251,11 @@ def _thin_ticks(axis: Axis) -> None:
             kept[value] = box
     if len(kept) < len(ticks):
         axis.set_ticks(sorted(kept), [ticks[value].get_text() for value in sorted(kept)])
+
+
+def _tilt_names(names: list[Text]) -> None:
+    """Tilt the horizontal names on an x axis if they collide, as renamed ones may."""
+    boxes = [name.get_window_extent() for name in names if not name.get_rotation()]
+    if any(left.overlaps(right) for left, right in pairwise(boxes)):
+        for name in names:
+            name.set(**TILTED)

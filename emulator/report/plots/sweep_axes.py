@@ -15,7 +15,7 @@ from matplotlib.ticker import FixedLocator
 from ftqmux.emulator.report.charts.chart import Chart, Point
 from ftqmux.emulator.report.charts.keys import Key
 from ftqmux.emulator.report.metrics import LOG_SCALE_METRICS, STEP_METRICS
-from ftqmux.emulator.report.plots.fitting import CATEGORIES, width_inches
+from ftqmux.emulator.report.plots.fitting import CATEGORIES, TILTED, width_inches
 from ftqmux.emulator.report.plots.scales import name_scale, number, set_scale
 from ftqmux.emulator.report.plots.style import COLOUR, SMALL_POINTS, label, use_integer_ticks
 from ftqmux.emulator.report.plots.time_axis import use_duration_ticks, use_step_ticks
@@ -57,8 +57,7 @@ def _set_categories(axes: Axes, names: dict[float, str], inches: float) -> None:
     room = inches / max(1, len(names))
     turned: dict[str, Any] = {}
     if any(width_inches(name, SMALL_POINTS) + 0.04 > room for name in names.values()):
-        tilted = {"rotation": 40, "ha": "right", "rotation_mode": "anchor"}
-        turned = tilted if room >= _TILTED_NAME_INCHES else {"rotation": 90}
+        turned = TILTED if room >= _TILTED_NAME_INCHES else {"rotation": 90}
     axes.set_xticks(list(names), list(names.values()), **turned)
     axes.xaxis.set_gid(CATEGORIES)
     for position in list(names)[1::2]:

@@ -47,6 +47,14 @@ def test_labels_replace_texts_but_not_the_note_on_a_scale(ftqmux, sweep, tmp_pat
     assert not {"mean", "size_x = 20"} & texts
 
 
+def test_a_long_new_name_of_a_category_is_tilted(ftqmux, study, tmp_path, capsys):
+    renames = ["--rename", "b=a rather long name for it", "--size", "2x4in", "--split", ""]
+    only = ["--across", "user", "--where", "scheduler.latency=0"]
+    ftqmux("plot", study, *only, *renames, "--out", tmp_path / "a.svg")
+    assert "rotate(-40)" in (tmp_path / "a.svg").read_text()
+    assert capsys.readouterr().err == ""
+
+
 def test_a_result_takes_the_same_options(small, tmp_path):
     """The two jobs wait 100 and 1,100 steps."""
     options = {"size": (4, 3), "x_scale": "log", "x_label": "wait", "rename": {"jobs": "count"}}
