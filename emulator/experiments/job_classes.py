@@ -33,7 +33,7 @@ def checked_class(name: str) -> str:
 
 def draw_shapes(job_class: str, jobs: int, mix: Mix, draw: Callable[[], float]) -> list[Shape]:
     """Return the cuboids of so many jobs in random order. `draw` gives uniform random numbers."""
-    counts = _counts(_shares(job_class, mix), jobs)
+    counts = _counts(type_shares(job_class, mix), jobs)
     types = [kind for kind, count in enumerate(counts) for _ in range(count)]
     types.sort(key=lambda _: draw())
     shapes = []
@@ -46,7 +46,7 @@ def draw_shapes(job_class: str, jobs: int, mix: Mix, draw: Callable[[], float]) 
     return shapes
 
 
-def _shares(job_class: str, mix: Mix) -> list[int]:
+def type_shares(job_class: str, mix: Mix) -> list[int]:
     """Return the proportions of the types I to VI in a class."""
     if job_class in "GHI":
         small, large = {"G": (1, 1), "H": (9, 1), "I": (1, 9)}[job_class]
