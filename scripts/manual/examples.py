@@ -10,7 +10,7 @@ What a block of code means depends on its first line and on its language:
 - An `sh` block is run. All blocks of a page run in one shell, so they can share a background job.
 - A `python` block is run as a script.
 - A `text` block shows lines that the last command before it prints. In such a line, `...` stands
-  for any text.
+  for any text, and the number of spaces does not matter.
 """
 
 import os
@@ -48,8 +48,9 @@ class Example(NamedTuple):
 
     def missing_lines(self) -> list[str]:
         """Return the first shown line that was not printed in its turn, with all that follow."""
-        printed = (line.rstrip() for line in self.printed.splitlines())
-        shown = [line for line in self.shown.splitlines() if line]
+        printed = (" ".join(line.split()) for line in self.printed.splitlines())
+        shown = [" ".join(line.split()) for line in self.shown.splitlines()]
+        shown = [line for line in shown if line not in ("", "...")]
         for index, line in enumerate(shown):
             pattern = ".*".join(map(re.escape, line.split("...")))
             if not any(re.fullmatch(pattern, candidate) for candidate in printed):
