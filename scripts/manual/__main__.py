@@ -1,16 +1,16 @@
 """Writes all generated pages of the manual. Run it as `python -m scripts.manual`.
 
 The generators return plain text from docstrings. This module then does what all pages share: it
-marks each page as generated, and turns the path of another page into a link to that page.
+marks each page as generated, and turns the path of another page into a link to that page. It also
+links the terms of the glossary, on the hand-written pages too.
 """
 
 import posixpath
 import re
-from pathlib import Path
 
-from scripts.manual import api, commands, config
+from scripts.manual import ROOT, api, commands, config
+from scripts.manual.glossary import link_terms
 
-ROOT = Path(__file__).parents[2]
 GENERATORS = (api, commands, config)
 NOTICE = (
     "<!-- This page is generated from the code. Do not edit it."
@@ -32,7 +32,14 @@ _VERBATIM_OR_PATH = re.compile(
 def all_pages() -> dict[str, str]:
     """Return the finished text of every generated page, by its path."""
     drafts = {path: text for module in GENERATORS for path, text in module.pages().items()}
-    return {path: f"{NOTICE}\n\n{link_pages(path, drafts)}" for path in drafts}
+    return {path: f"{NOTICE}\n\n{link_terms(path, link_pages(path, drafts))}" for path in drafts}
+
+
+def written_pages() -> dict[str, str]:
+    """Return the text of every hand-written page that users read, by its path."""
+    files = [ROOT / "README.md", ROOT / "CHANGELOG.md", *sorted((ROOT / "docs").rglob("*.md"))]
+    pages = {file.relative_to(ROOT).as_posix(): file.read_text("utf-8") for file in files}
+    return {path: text for path, text in pages.items() if not text.startswith(NOTICE)}
 
 
 def link_pages(path: str, drafts: dict[str, str]) -> str:
@@ -62,11 +69,13 @@ def _title(path: str, drafts: dict[str, str]) -> str:
 
 
 def main() -> None:
-    """Write every generated page, and print its path."""
-    for path, text in all_pages().items():
-        (ROOT / path).parent.mkdir(parents=True, exist_ok=True)
-        (ROOT / path).write_text(text, encoding="utf-8", newline="\n")
-        print(f"wrote {path}")
+    """Write every page that has changed, and print its path."""
+    linked = {path: link_terms(path, text) for path, text in written_pages().items()}
+    for path, text in (linked | all_pages()).items():
+        file = ROOT / path
+        if not file.exists() or file.read_text("utf-8") != text:
+            file.write_text(text, encoding="utf-8", newline="\n")
+            print(f"wrote {path}")
 
 
 if __name__ == "__main__":

@@ -22,7 +22,8 @@ import tempfile
 from pathlib import Path
 from typing import NamedTuple
 
-ROOT = Path(__file__).parents[2]
+from scripts.manual import ROOT
+
 _SEPARATOR = "--- the next block of the page ---"
 _TIMEOUT_SECONDS = 600
 _PROLOGUE = """

@@ -8,9 +8,9 @@ uses. A test fails if a page lacks one of these links, and `python -m scripts.ma
 import posixpath
 import re
 from functools import cache
-from pathlib import Path
 
-ROOT = Path(__file__).parents[2]
+from scripts.manual import ROOT
+
 GLOSSARY = "docs/concepts.md"
 
 _SPELLINGS = {
@@ -51,6 +51,8 @@ def terms() -> tuple[str, ...]:
 
 def link_terms(path: str, text: str) -> str:
     """Return the text of the page at `path`, with a link at each term's first unexplained use."""
+    if path == GLOSSARY:
+        return text
     glossary = posixpath.relpath(GLOSSARY, posixpath.dirname(path) or ".")
     for term in sorted(terms(), key=len, reverse=True):  # so "k-cuboid" comes before "cuboid"
         if use := _first_bare_use(term, text):
