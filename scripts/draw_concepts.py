@@ -33,7 +33,9 @@ def box(axes: Axes, x: float, y: float, w: float, h: float, colour: str, text: s
     axes.text(x + w / 2, y + h / 2, text, ha="center", va="center")
 
 
-def arrow(axes: Axes, start: tuple[float, float], end: tuple[float, float], ends: str = "->") -> None:
+def arrow(
+    axes: Axes, start: tuple[float, float], end: tuple[float, float], ends: str = "->"
+) -> None:
     """Draw an arrow. `ends` is a matplotlib arrow style, such as `<->`."""
     axes.annotate("", end, start, arrowprops={"arrowstyle": ends, "color": INK})
 

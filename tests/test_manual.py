@@ -58,7 +58,10 @@ def test_the_first_command_of_the_readme_prints_what_it_shows(tmp_path):
     (tmp_path / "examples").symlink_to(ROOT / "examples")
     printed = subprocess.check_output([*FTQMUX, *arguments], cwd=tmp_path, text=True)
     assert "300 done" in printed
-    assert Example(re.sub(r"\d[\d,.e-]*( [um]?s\b)?", "...", shown.text), printed).missing_lines() == []
+    assert (
+        Example(re.sub(r"\d[\d,.e-]*( [um]?s\b)?", "...", shown.text), printed).missing_lines()
+        == []
+    )
 
 
 @pytest.mark.parametrize("path", PAGES)
@@ -74,7 +77,11 @@ def test_only_the_first_bare_use_of_a_term_is_linked():
         "# Seams\n`seam`. Two [seams](../concepts.md#seam), and a seam."
     )
     assert linked("A magic\nstate.") == "A [magic\nstate](../concepts.md#magic-state)."
-    for text in ("A **seam** is a seam.", "[The seams](b.md#stock) and a seam.", "It's a round trip."):
+    for text in (
+        "A **seam** is a seam.",
+        "[The seams](b.md#stock) and a seam.",
+        "It's a round trip.",
+    ):
         assert linked(text) == text
 
 

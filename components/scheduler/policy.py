@@ -327,7 +327,7 @@ class Policy:
 
     Your class may be defined in a notebook, in a script or inside a function. Other processes
     cannot import such a class, so the scheduler then runs in your own process, and a sweep copies
-    the class to its workers. `ftqmux replay` must import the class, so move it to a module before
+    the class to its workers. `ftqmux replay` must import the class, so move it to a file before
     you replay such a run.
 
     Args:

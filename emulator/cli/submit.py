@@ -67,7 +67,7 @@ def command(
     If the machine does not answer in time, the error says whether the jobs may have been accepted.
     It also gives a --request id with which you can safely try again.
 
-    Example: ftqmux submit examples/class-h.json --user ada --connect runs/machine
+    Example: ftqmux submit examples/class-h.json --user chemists --connect runs/machine
     """
     from ftqmux.emulator.cli.client_calls import print_jobs, with_client
     from ftqmux.emulator.inputs.load import load_workload

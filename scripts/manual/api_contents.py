@@ -94,7 +94,7 @@ This page says what each message holds. For the rules on when to send which mess
 docs/reference/protocol.md."""
 
 _MESSAGE_CLASSES = """\
-The messages and their parts are classes in `ftqmux.messages`. Import that module with
+The messages and their parts are classes in `ftqmux.messages`. Import it with
 `from ftqmux import messages`. In the protocol and in a trace, a message's type is the name of its
 class in lower case.
 
@@ -106,7 +106,7 @@ This page covers integration tests, in which you stop the run at chosen moments,
 messages, and replace components with test doubles. For a worked example, see
 docs/guides/integration-test.md.
 
-Import `System` from `ftqmux.testing`. That module also has `Core`, `Effects`, `Placement` and
+Import `System` from `ftqmux.testing`. It also has `Core`, `Effects`, `Placement` and
 `messages`, which you need for a test double."""
 
 PAGES = {

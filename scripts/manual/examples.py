@@ -15,12 +15,13 @@ What a block of code means depends on its first line and on its language:
 
 import os
 import re
-import shutil
 import subprocess
 import sys
 import tempfile
 from pathlib import Path
 from typing import NamedTuple
+
+from PIL import Image
 
 from scripts.manual import ROOT
 
@@ -75,8 +76,8 @@ def follow(page: Path, folder: Path) -> list[Example]:
     script, commands = _PROLOGUE, 0
     shown_after: list[tuple[int, str]] = []
     for block in blocks(page):
-        if name := re.match(r"# (\w+\.(?:py|toml|csv))", block.text):
-            script += f"cat >> {name[1]} <<'END_OF_BLOCK'\n{block.text}END_OF_BLOCK\n"
+        if file := re.match(r"# (\w+\.(?:py|toml|csv))", block.text):
+            script += f"cat >> {file[1]} <<'END_OF_BLOCK'\n{block.text}END_OF_BLOCK\n"
         elif block.language == "text":
             shown_after.append((commands, block.text))
         elif block.language in ("sh", "python"):
@@ -98,6 +99,13 @@ def follow(page: Path, folder: Path) -> list[Example]:
     return [Example(shown, outputs[command]) for command, shown in shown_after]
 
 
+def _save_for_the_screen(source: Path, target: Path) -> None:
+    """Copy a picture at 60% of its size, since a figure of 300 dpi would fill the screen."""
+    with Image.open(source) as image:
+        size = round(0.6 * image.width), round(0.6 * image.height)
+        image.resize(size, Image.Resampling.LANCZOS).save(target, optimize=True)
+
+
 def main() -> None:
     """Follow each page that is named, print its outputs, and keep the pictures that it shows."""
     for page in map(Path, sys.argv[1:]):
@@ -107,7 +115,7 @@ def main() -> None:
                 print(f"This output {verdict} {page}:\n{example.printed}")
             for link in re.findall(r"!\[[^\]]*\]\(([^)]+)\)", page.read_text("utf-8")):
                 for picture in Path(folder).rglob(Path(link).name):
-                    shutil.copy(picture, page.parent / link)
+                    _save_for_the_screen(picture, page.parent / link)
                     print(f"wrote {page.parent / link}")
 
 

@@ -21,11 +21,12 @@ _SPELLINGS = {
     "factory": "factor(?:y|ies)",
     "latency model": "latency models?",
     "load": r"(?<=\ba )load|(?<=\bthe )load|(?<=% )load",
+    "plan": "plan",
     "policy": "polic(?:y|ies)",
     "round": r"rounds?(?! trips?| up\b| down\b)",
     "stall": "stall(?:s|ed)?",
-    "supply": "suppl(?:y|ies)",
-    "t": r"(?<!['’])(?-i:t)",
+    "supply": r"supply|(?<=several\s)supplies",
+    "t": r"(?<!')(?-i:t)",
     "z": "(?-i:z)",
 }
 """A pattern for each term that takes more than a plural s, or that has an everyday meaning too."""
@@ -37,8 +38,11 @@ _NOT_PROSE = r"""
     | ^\|[^\n]*\n\|[-| :]+$     # the headings of a table
     | `[^`]+`                   # code within a line
     | !\[[^\]]*\]\([^)]*\)      # a picture
+    | Python\smodules? | module:Class | stack\strace | (?-i:Windows) | batch\sof\sreports
 """
-_EXPLAINED = r"\*\*[^*]+\*\* | \[[^\]]*\](?=\()"
+"""Matches what is never a use of a term. The last line has phrases with another meaning."""
+_EXPLAINED = r"\*\*(?:`[^`]*`|[^*`])+\*\* | \[(?:`[^`]*`|[^\]`])*\](?=\()"
+"""Matches text in bold, and the text of a link."""
 _LINK_TARGET = r"(?<=\])\([^)]*\)"
 
 
@@ -56,9 +60,14 @@ def link_terms(path: str, text: str) -> str:
     glossary = posixpath.relpath(GLOSSARY, posixpath.dirname(path) or ".")
     for term in sorted(terms(), key=len, reverse=True):  # so "k-cuboid" comes before "cuboid"
         if use := _first_bare_use(term, text):
-            link = f"[{use[0]}]({glossary}#{term.lower().replace(' ', '-')})"
+            link = f"[{use[0]}]({glossary}#{_anchor(term)})"
             text = text[: use.start()] + link + text[use.end() :]
     return text
+
+
+def _anchor(term: str) -> str:
+    """Return the anchor of a term's heading in the glossary."""
+    return term.lower().replace(" ", "-")
 
 
 def _first_bare_use(term: str, text: str) -> re.Match[str] | None:
@@ -71,5 +80,7 @@ def _first_bare_use(term: str, text: str) -> re.Match[str] | None:
         if match["bare"]:
             return match
         if match["explained"] and re.search(use, match["explained"], flags):
+            return None
+        if match[0].endswith(f"concepts.md#{_anchor(term)})"):
             return None
     return None

@@ -58,7 +58,7 @@ export function yAxisOf(all, tolerance, logScale) {
     const edges = [-tolerance, tolerance].filter((_, i) => [-low, high][i] > tolerance / 2);
     if (!edges.length) edges.push(low + high > 0 ? tolerance : -tolerance);
     const range = [Math.min(low, 0, ...edges), Math.max(high, 0, ...edges)];
-    const far = Math.max(-low, high) > 6 * tolerance;
+    const far = Math.max(-low, high) > Math.max(100, 6 * tolerance); // as in plots/sweep_axes.py
     const sizes = [0, tolerance, ...ROUND_SIZES.filter((size) => size >= 2 * tolerance)];
     const marks = sizes.flatMap((size) => [size, -size]);
     if (!far) return { range, edges };

@@ -24,6 +24,8 @@ from ftqmux.protocols.errors import InputError
 
 _PERCENT_TICKS = [factor * 10**power for power in range(12) for factor in (1, 2, 5)]
 """The round percentages that can be ticks on a logarithmic axis of changes."""
+_MAX_LINEAR_PERCENT = 100
+"""Changes up to this size get a linear axis. So do those of up to six times the tolerance."""
 _TILTED_NAME_INCHES = 0.19
 """The least width of a category whose name is tilted. In a narrower one, the name is upright."""
 
@@ -107,8 +109,8 @@ def _set_change_axis(
 ) -> None:
     """Set up a y axis for changes in percent, with dashed lines at the tolerance.
 
-    By default, the axis is linear around the tolerance, so that this part stays readable, and
-    logarithmic far beyond it.
+    By default the axis is linear. If some changes are very large, it is linear only around the
+    tolerance, so that this part stays readable, and logarithmic beyond it.
     """
     edges = [edge for edge, end in ((-tolerance, -low), (tolerance, high)) if end > tolerance / 2]
     edges = edges or [math.copysign(tolerance, low + high)]
@@ -116,7 +118,8 @@ def _set_change_axis(
     axes.axhline(0, color=COLOUR["faint"], linewidth=0.8, zorder=1)
     for edge in edges:
         axes.axhline(edge, color=COLOUR["ink"], linewidth=0.7, linestyle="dashed", zorder=1)
-    if scale == "symlog" or (scale is None and max(-low, high) > 6 * tolerance):
+    is_far = max(-low, high) > max(_MAX_LINEAR_PERCENT, 6 * tolerance)
+    if scale == "symlog" or (scale is None and is_far):
         set_scale(axes.yaxis, "symlog", [low, high], linear_to=2 * tolerance)
         sizes = [size for size in _PERCENT_TICKS if 2 * tolerance <= size <= max(-low, high) * 1.1]
         sizes = [0, tolerance, *sizes[:: 3 if len(sizes) > 6 else 1]]

@@ -59,7 +59,13 @@ def test_changes_are_paired_by_seed(plot):
     assert estimate(rows[1]) == [3, -20, -44.84, 4.84]
     assert estimate(rows[2]) == [3, -50, -50, -50]  # although the seeds differ threefold
     assert "paired by seed" in svg
-    assert "log scale beyond ±10" in svg
+    assert "log scale beyond" not in svg
+
+
+def test_only_changes_beyond_100_percent_get_a_log_scale(plot):
+    rows, svg = plot("--relative-to", "scheduler.latency=1s")
+    assert estimate(rows[1]) == [3, 60, 10.32, 109.68]  # from gains of 80%, 60% and 40%
+    assert "log scale above 10" in svg
 
 
 def test_each_user_gets_a_line_and_stays_text(plot):

@@ -337,6 +337,7 @@ def test_a_sweep_has_the_intervals_of_plot_and_names_its_scales(show, study):
     page = show(study, "--relative-to", "scheduler.latency=0")
     assert table(page, "#sweep-groups")[1][:5] == ["1ms", "3", "-20", "-44.84", "4.841"]
     assert "paired by seed" in page.inner_text("#sweep-charts")
+    page = show(study, "--relative-to", "scheduler.latency=1s")
     page.wait_for_function("() => written.has('log scale beyond ±10')")
     assert "scheduler.latency, log scale above 1ms" in page.evaluate("[...written]")
     page.select_option("select[name='seed']", "0")
