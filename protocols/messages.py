@@ -1,4 +1,4 @@
-"""Every message that a core sends or receives. docs/reference/protocol.md says what each one means.
+"""Every message that a core sends or receives. docs/reference/messages.md says what each one means.
 
 A field named `t`, `arrival`, `announced` or `answered` is elapsed time, and `z`, `point` or
 `horizon` is on the program counter. Both are in steps.

@@ -1,6 +1,6 @@
 """The defragmenter proposes relocations, which move jobs toward the origin to close gaps.
 
-It is the paper's Algorithm 2, which docs/topics/architecture.md describes. Read the modules in this
+It is the paper's Algorithm 2, which docs/topics/schedulers.md describes. Read the modules in this
 order:
 
 - `core`: the component, which chooses the z at which to relocate.

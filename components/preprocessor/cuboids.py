@@ -27,7 +27,8 @@ def to_cuboids(shape: Shape, k: int, *, least_waste: bool = False) -> Shape:
     """Cut a shape along z into at most k parts, and return the shape of their bounding boxes.
 
     The parts are of equal length. With `least_waste`, they are chosen so that the boxes hold the
-    least volume.
+    least volume. That choice is optimal while the shape's bounds in x and y change at most about
+    sqrt(`_MAX_TABLE_CELLS` / k) times. Beyond that, it is still never worse than equal lengths.
     """
     if k == 1 or not shape.packed:
         return Shape(*shape.size)

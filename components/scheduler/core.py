@@ -10,7 +10,7 @@ A round goes through these methods in turn, following the table in `protocol.sta
 5. `_on_accepted` takes the jobs out of the queue, and sleeps until the next round is due.
 
 There are three timers: `begin` starts a round, `renew` extends the lease, and `retry` repeats a
-request that has had no answer. docs/reference/protocol.md describes the messages.
+request that has had no answer. docs/reference/messages.md describes the messages.
 """
 
 from collections.abc import Callable, Mapping

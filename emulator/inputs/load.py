@@ -61,7 +61,7 @@ def load_workload(
 ) -> Workload:
     """Read jobs from files or Python objects into one workload.
 
-    Each source is one of the following. For the formats, see docs/topics/workloads.md.
+    Each source is one of the following. For the formats, see docs/reference/inputs.md.
 
     - The path of a file, such as a job table, a circuit or a cluster's log.
     - The path of a folder of programs.

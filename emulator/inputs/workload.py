@@ -71,7 +71,7 @@ class Workload:
         """Append one job.
 
         The keywords have the same meaning as the columns of a job table. See
-        docs/topics/workloads.md.
+        docs/reference/inputs.md.
 
         Args:
             program: What the job runs: a `Shape`, an `Area`, or one of another workload's

@@ -1,7 +1,8 @@
 """Ways to see a run or a sweep: the HTML report, static plots, and a trace as text or for Perfetto.
 
 The commands `ftqmux report`, `plot` and `trace` and the method `Result.plot` use this package. It
-only reads what runs have produced. docs/topics/report.md describes the views.
+only reads what runs have produced. docs/topics/report.md describes the report, and
+docs/topics/plots.md the plots.
 
 Start with `sources`, which reads folders into the `StoredRun` or `StoredSweep` that the report and
 the plots are made from. These modules then work out what to draw:

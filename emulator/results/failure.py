@@ -32,6 +32,8 @@ def set_failures(
 ) -> tuple[int | None, Obstacle | None]:
     """Give each job its `failure`, and the parts of that due to stalls, shortage and states.
 
+    Each part is in proportion to its share of the job's expected faults.
+
     All of `jobs` must have run. Returns the least code distance at which each of them stays within
     `errors.budget`, or else the reason why there is none. With no jobs, both are None.
     """

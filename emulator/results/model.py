@@ -150,7 +150,7 @@ class Result(Struct, kw_only=True, dict=True):
     def plot(self, view: str = "overview", **framing: Any) -> "Figure":
         """Draw a figure of the run, as the command `ftqmux plot` does.
 
-        For what each view shows, see docs/topics/report.md.
+        For what each view shows, see docs/topics/plots.md.
 
         Args:
             view: One of `"spacetime"`, `"chip"`, `"load"`, `"waits"`, `"protocol"`, `"timeline"`,

@@ -93,7 +93,7 @@ class PreprocessorSettings(Section, frozen=True):
     """
     costs: Costs = Costs()
     """These keys say how many steps each operation takes when a circuit is compiled. See
-    docs/reference/circuits.md.
+    docs/topics/programs.md.
     """
     latency: Latency = 0
     """The thinking time that the preprocessor is charged for turning programs into shapes. Simple

@@ -1,4 +1,4 @@
-"""The manual's rules and numbers for `lookahead`, each checked where it starts to apply."""
+"""The documented rules and numbers of `lookahead`, each checked where it starts to apply."""
 
 from random import Random
 

@@ -63,7 +63,7 @@ def drawn(jobs, speeds, supply):
 
 
 def plain_speeds(rule, jobs, empty):
-    """The five steps of docs/topics/modules.md."""
+    """The five steps in the docstring of components/qpu/chip/ordered/sharing.py."""
     settled = {}
     while speeds := {id: 1.0 for id in jobs if id not in settled}:
         left = {s: RATES[s] - drawn(jobs, settled, s) for s in empty}

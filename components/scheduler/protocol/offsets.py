@@ -2,7 +2,7 @@
 
 The chip stalls if it reaches the point before the commit has arrived, so the offset is an estimate
 of the next round's length. `schedule_point.estimator` names the rule, and docs/topics/timing.md
-compares the rules. The scheduler's core is the only user.
+describes the rules. The scheduler's core is the only user.
 
 Under the `first-gap` rule, a survey then looks for the first gap, which is the lowest free place in
 the plan that holds a job in view. The schedule point is raised to that place.

@@ -1,8 +1,8 @@
 """Holds what the checks are given: a result with its workload and config, and facts derived from
 them.
 
-z is the chip's program counter and t is elapsed time, both in steps; docs/topics/architecture.md
-explains them.
+z is the chip's program counter and t is elapsed time, both in steps; docs/concepts.md explains
+them.
 """
 
 from bisect import bisect_left, bisect_right

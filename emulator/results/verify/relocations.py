@@ -1,6 +1,6 @@
 """Checks that the running jobs can be moved as each relocation says, and that the chip pays for it.
 
-A relocation shifts jobs first in y and then in x, and docs/topics/architecture.md gives its cost.
+A relocation shifts jobs first in y and then in x, and docs/topics/schedulers.md gives its cost.
 An axis is 0 for x and 1 for y. Each function yields a sentence for every problem that it finds.
 
 A *segment* is one box that a job held. A relocation's *regions* are the patches that it reserves

@@ -1,9 +1,12 @@
-"""Finds the speeds of jobs that draw on several supplies, by the steps in docs/topics/modules.md.
+"""Finds the speeds of jobs that draw on several supplies.
 
-This is the QPU's procedure, written a second time so that a fault in the QPU's version shows.
-`supply` uses it. A *speed* is a fraction of a job's full speed. A job is *open* until its speed is
-final, and is then *settled*. `rates` has the supplies that are empty, by number. The others have
-stock, and slow nobody.
+The docstring of `components/qpu/chip/ordered/sharing.py` gives the five steps of the QPU's
+procedure. They are written a second time here, so that a fault in the QPU's version shows.
+`supply` uses this module.
+
+A *speed* is a fraction of a job's full speed. A job is *open* until its speed is final, and is then
+*settled*. `rates` has the supplies that are empty, by number. The others have stock, and slow
+nobody.
 """
 
 import math

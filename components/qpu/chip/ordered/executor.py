@@ -9,6 +9,11 @@ are only noted as they happen, and the forecast is computed when someone needs i
 computed as of the chip's last change: a start, an end, a relocation, a job that left the plan, or
 a round that opened or closed. So it does not matter when it is asked for.
 
+The scheduler gets a new forecast with a grant, if the last forecast has become wrong. Between
+rounds, it gets one when it has jobs waiting and a job ends or arrives. That forecast is left out
+while more than half of `scheduler.max_booked` jobs are still held up in the plan, unless jobs have
+just been recalled.
+
 A barrier is a relocation that has not happened yet. It waits for the jobs below its cut to end, and
 for those across it to start. `precedence.py` keeps the barriers and the jobs in one graph.
 """

@@ -3,6 +3,12 @@
 The forecast is sent to the scheduler. So it rests only on what the scheduler may know, which is
 the expected lengths and what has happened so far.
 
+A running job that is overdue is expected to need half of its overrun again, and at least an eighth
+of its length. Each time that this proves wrong, a scheduler that waits for the job's patches runs a
+round. Since the guess grows with the overrun, those rounds stay few: an overrun that is a thousand
+times as long costs only 17 more. A job that gets no magic states is expected to go on when the next
+job that does get some has ended (see `running.py`).
+
 `precedence.py` has the graph that is re-timed here. A node is a job that has not ended. A barrier
 is a relocation that has not happened yet, and its cut is the z at which it is planned.
 

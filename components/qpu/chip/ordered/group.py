@@ -4,6 +4,18 @@ Nothing outside a group changes its jobs' speeds. They are worked out at each *r
 is when one of its jobs starts or ends. From there on they change only where a stock runs out, which
 begins a new *phase*. So the cost of an event does not depend on the steps in between.
 
+Two supplies are in one group if a running job draws on both, or if a chain of such jobs joins them.
+In a reallocation, the job that starts or ends counts as running for this. A job ends at the first
+whole step by which its work is done, and keeps its speed until then.
+
+A seam has no stock. The stock of a module follows these rules:
+
+- The stock starts at 0, and changes by what is made less what is drawn, up to `magic.stock`.
+- A module with stock slows nobody. From the moment at which its stock is 0, which may be within a
+  step, the module counts as *empty*, and the speeds are found anew.
+- An empty module gains stock if its jobs are held back elsewhere. It still counts as empty until
+  the group's next reallocation, so that the speeds cannot swing back and forth without end.
+
 `supplies.py` owns the groups, `draws.py` has their tables, and `sharing.py` finds the speeds.
 """
 

@@ -1,8 +1,29 @@
-"""Finds the speeds of the jobs that share some supplies, by the rule of docs/topics/modules.md.
+"""Finds the speeds of the jobs that share some supplies.
 
-`magic.allocation` divides one supply at a time, which makes each job an offer. A job can use only
-as much as its worst offer allows. So the jobs at the supplies that are used up are *settled* at
-their speeds, and the others, which are still *open*, get new offers. Each such pass settles a job.
+A job has one *speed* from 0 to 1, and draws that fraction of its demand on each supply. No supply
+is overdrawn, and every slowed job draws on a supply that is used up. Only the *empty* supplies take
+part. Those are all seams, and the modules that are out of stock (see `group.py`).
+
+`magic.allocation` divides one supply at a time, but a job can use only as much as its scarcest
+supply allows. So the speeds are found in passes. At first every job is *open*. The following five
+steps are repeated until every job is *settled*, which makes its speed final.
+
+1. Claims. On each supply, an open job claims its demand, and a settled job claims what it draws. A
+   claim of 0 is left out.
+2. Offers. If a supply's claims come to no more than its rate, each open job is offered its demand.
+   Otherwise `magic.allocation` divides the whole rate among all the claims. The open jobs' shares
+   are then scaled by one factor, so that they add up to the rate less what the settled jobs draw.
+   Those are the offers. The factor is 1 unless the rule gave a settled job less than it draws.
+3. Speeds. An open job's speed is the least of its offers, each divided by the job's demand on that
+   supply. The speed is 1 for a job that draws on no empty supply.
+4. Settling. An open job is settled if its speed is 1, or if it draws on an empty supply that is
+   used up at these speeds. A supply is used up if all but `TOLERANCE` of its rate is drawn.
+5. Stretching. If step 4 settles no job, the jobs are holding each other back at different supplies.
+   The speeds of all open jobs are then multiplied by the least factor with which step 4 settles a
+   job, and step 4 is done again. If those speeds are all 0, they are first set to `_TINY_SPEED`.
+
+With one supply, the first pass settles every job at its share. With several, a user's rule may be
+asked about the same supply several times for one start or end.
 
 The arrays have a row for each job, in order of arrival, and a column for each supply. A supply with
 stock slows nobody, and has an infinite rate here. `group.py` is the only user.

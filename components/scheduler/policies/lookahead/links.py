@@ -3,6 +3,8 @@
 The search weighs a crossing by simulating it. `backfilling` and `list_scheduling` simulate nothing,
 and follow a rule instead: a job that fits inside fewer modules crosses a seam only if the seam's
 link has its Bell pairs to spare. Every kind of round turns a job so that it is cut most cheaply.
+
+The rounds that follow the rule count the magic states of all modules together, as one supply.
 """
 
 from collections import Counter

@@ -1,4 +1,4 @@
-"""The rules on reading circuits in docs/topics/programs.md that the other tests here leave open."""
+"""The rules in docs/reference/circuits.md that the other tests here leave open."""
 
 import pytest
 from qiskit import QuantumCircuit
