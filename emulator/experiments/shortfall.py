@@ -32,7 +32,10 @@ def shortfall(runs: Iterable[Mapping[str, Any]]) -> str:
     for figures in runs:
         jobs.update({name: int(figures.get(name, 0)) for name in ("done", *_NOT_DONE)})
     parts = [f"{verb} {jobs[name]:,}" for name, verb in _NOT_DONE.items() if jobs[name]]
-    return f"{' and '.join(parts)} of {jobs.total():,} jobs" if parts else ""
+    if not parts:
+        return ""
+    listed = " and ".join(filter(None, [", ".join(parts[:-1]), parts[-1]]))
+    return f"{listed} of {jobs.total():,} jobs"
 
 
 def shortfalls(rows: Sequence[Row], keys: Sequence[str], whole: str = "") -> list[str]:

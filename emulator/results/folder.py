@@ -137,7 +137,7 @@ def _hint(path: Path) -> str:
     with suppress(InputError):
         if Trace(path).serving:
             return ", pass --resume to `ftqmux serve` to go on, or pass --overwrite to discard it"
-    return ", or pass --overwrite"
+    return ", or pass --overwrite if you are using the command"
 
 
 def _json_pieces(result: Result) -> Iterator[bytes]:

@@ -150,24 +150,23 @@ class Result(Struct, kw_only=True, dict=True):
     def plot(self, view: str = "overview", **framing: Any) -> "Figure":
         """Draw a figure of the run, as the command `ftqmux plot` does.
 
-        For what each view shows, see docs/topics/plots.md.
+        For what each view shows, see docs/topics/plots.md. These keywords change the figure:
+
+        - `at=` is the time t to show, in steps.
+        - `span=` is how many steps of z to show.
+        - `round=` is the id of the round to show.
+        - `size=` is `"column"`, `"page"`, a text such as `"8.5x6cm"`, or a width and a height in
+          inches, such as `(3.4, 2.5)`.
+        - `title=`, `x_label=` and `y_label=` are texts.
+        - `rename=` is a dict from a text in the figure to the text that replaces it.
+        - `x_scale=` and `y_scale=` are `"linear"`, `"log"` or `"symlog"`. A `symlog` axis is linear
+          near 0, so it can show 0.
+        - `csv=` is a file to which the numbers behind the figure are written.
 
         Args:
-            view: One of `"spacetime"`, `"chip"`, `"load"`, `"waits"`, `"protocol"`, `"timeline"`,
-                `"magic"`, `"users"` and `"links"`. The default draws all views that have something
-                to show.
-            **framing: Keywords that match the options of `ftqmux plot`.
-
-                - `at` is the time t to show, in steps.
-                - `span` is how many steps of z to show.
-                - `round` is the id of the round to show.
-                - `size` is `"column"`, `"page"`, a text such as `"8.5x6cm"`, or a width and a
-                  height in inches, such as `(3.4, 2.5)`.
-                - `title`, `x_label` and `y_label` are texts.
-                - `rename` is a dict from a text in the figure to the text that replaces it.
-                - `x_scale` and `y_scale` are `"linear"`, `"log"` or `"symlog"`. A `symlog` axis is
-                  linear near 0, so it can show 0.
-                - `csv` is a file to which the numbers behind the figure are written.
+            view: One of `"overview"`, `"spacetime"`, `"chip"`, `"load"`, `"waits"`, `"protocol"`,
+                `"timeline"`, `"magic"`, `"users"` and `"links"`.
+            **framing: Any of the keywords above.
 
         Returns:
             A matplotlib figure. Save it with `figure.savefig("run.pdf")`.

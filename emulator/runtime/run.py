@@ -66,6 +66,7 @@ class Run:
         try:
             async with self.session.running():
                 await self.session.run()
+                self.session.record_stop()
         except OSError as error:
             self._fail(error)
         except BaseException as error:

@@ -188,6 +188,16 @@ class Session:
         """Have `run` return within a tick. A signal handler or another thread may call this."""
         self._stopped = True
 
+    def record_stop(self) -> None:
+        """Record the time at which a `serve` with unfinished jobs stops.
+
+        A resumed machine goes on from the last record of its trace. Without this record, running
+        jobs would lose the steps that they have done since the last event.
+        """
+        world = self.world
+        if self.serving and self.clock and world.recorder.jobs and not world.finished:
+            world.log_incident(BUS, "stop", "stopped with unfinished jobs")
+
     def close_trace(self) -> None:
         if trace := self._trace:
             self._trace = None
@@ -262,7 +272,7 @@ class Session:
         due = world.queue.next_time()
         if due is None:
             if not (clock or self.serving):
-                world.fail("nothing is left to happen, but some jobs have not ended")
+                world.fail("nothing is left to happen, but the submitter has not finished")
                 return None
             return TICK_SECONDS
         if clock:

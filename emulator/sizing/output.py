@@ -65,7 +65,8 @@ def write_frontier(machines: Sequence[Machine], folder: Path) -> None:
         Point(m["physical_qubits"], m["seconds"], m["factory"], m["seconds"] * m["sharing_gain"])
         for m in machines
     ]
-    figure_of_frontier(points, representatives(machines)).write(folder / PLOT_FILE)
+    numbered = dict.fromkeys([most_efficient(machines), *representatives(machines)])
+    figure_of_frontier(points, list(numbered)).write(folder / PLOT_FILE)
 
 
 def most_efficient(machines: Sequence[Machine]) -> int:

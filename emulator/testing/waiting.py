@@ -112,4 +112,4 @@ def _unfinished_jobs(session: Session) -> Iterator[str]:
         more = f" and {len(ids) - _MAX_IDS:,} more" if len(ids) > _MAX_IDS else ""
         yield f"Jobs that are {state}: {', '.join(map(str, ids[:_MAX_IDS]))}{more}."
     if recorder.jobs and not by_state and not session.world.finished:
-        yield "All jobs have ended, but the submitter has not sent `finished`. It needs `fates`."
+        yield "All jobs have ended, but the submitter has not sent `finished`."

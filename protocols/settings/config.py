@@ -349,5 +349,15 @@ class Config(Section, frozen=True):
         return structs.replace(self, size_x=self.size_x - self.magic.columns)
 
     def steps(self, duration: Duration) -> int:
-        """Return a duration such as `5ms` in whole steps, rounded up, or raise `InputError`."""
+        """Convert a duration to steps, as a component must before it sets a timer.
+
+        Args:
+            duration: A duration such as `"5ms"`, or the value of a key such as `config.link.retry`.
+
+        Returns:
+            The duration in whole steps, rounded up.
+
+        Raises:
+            InputError: The text is not a duration.
+        """
         return durations.steps(duration, self.micro_sec_per_cycle)

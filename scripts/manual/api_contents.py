@@ -43,7 +43,7 @@ NOT_BUILT_BY_USERS = {
 }
 """The classes of the public modules whose constructors are not shown."""
 
-ONLY_THESE_MEMBERS = {"Config": set(), "Plan": {"horizon", "within"}}
+ONLY_THESE_MEMBERS = {"Config": {"steps"}, "Plan": {"horizon", "within"}}
 """For the classes of which little is shown, the members that are."""
 
 INTERNAL_MEMBERS = {
@@ -106,8 +106,8 @@ This page covers integration tests, in which you stop the run at chosen moments,
 messages, and replace components with test doubles. For a worked example, see
 docs/guides/integration-test.md.
 
-Import `System` from `ftqmux.testing`. It also has `Core`, `Effects`, `Placement` and
-`messages`, which you need for a test double."""
+Import `System` from `ftqmux.testing`. You can also import `Core`, `Effects`, `Placement`
+and `messages` from there, which you need for a test double."""
 
 PAGES = {
     "docs/reference/api.md": Page(

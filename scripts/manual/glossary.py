@@ -23,6 +23,7 @@ _SPELLINGS = {
     "load": r"(?<=\ba )load|(?<=\bthe )load|(?<=% )load",
     "plan": "plan",
     "policy": "polic(?:y|ies)",
+    "recall": "recall(?:s|ed)?",
     "round": r"rounds?(?! trips?| up\b| down\b)",
     "stall": "stall(?:s|ed)?",
     "supply": r"supply|(?<=several\s)supplies",

@@ -83,6 +83,22 @@ async def test_a_client_follows_its_folder_to_the_resumed_machine(tmp_path):
     run.stop()
 
 
+async def test_a_machine_that_is_stopped_in_a_long_job_resumes_no_earlier(tmp_path):
+    settings = SETTINGS | {"clock": "realtime"}
+    run = serve(tmp_path, settings)
+    async with Client(tmp_path, timeout=60) as client:
+        await client.submit(cuboids((20, 20, 10**9)))
+        until(lambda: run.session.world.t > 30_000)  # long after the last message
+        await client.status()
+        seen = client.t
+        run.stop()
+        run = serve(tmp_path, settings)
+        stop, resume = await client.incidents()
+    run.stop()
+    assert (stop.kind, resume.kind) == ("stop", "resume")
+    assert resume.t >= seen
+
+
 async def test_a_fault_that_has_struck_does_not_strike_again(tmp_path):
     faults = [
         {"action": "kill", "component": "scheduler", "at": "1500steps"},

@@ -39,7 +39,7 @@ _FEW_ROWS = 64
 
 LOOP_NOTICE = (
     "a `while` loop on a measured value is read as repeat-until-success: each pass ends it with"
-    " the chance preprocessor.loop_success, and the job runs under ordered execution"
+    " the chance preprocessor.loop_success, and the job needs ordered execution"
 )
 DT_NOTICE = "durations in `dt` are converted by preprocessor.dt, which is one step unless it is set"
 STRETCH_NOTICE = "a `stretch` only fills time that is spare, so it is read as 0"

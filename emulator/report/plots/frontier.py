@@ -42,7 +42,10 @@ class Point(NamedTuple):
 
 
 def figure_of_frontier(points: Sequence[Point], numbered: Sequence[int]) -> StyledFigure:
-    """Draw machines that are sorted by their qubits. Those at `numbered` show their number."""
+    """Draw machines that are sorted by their qubits. Those at `numbered` show their number.
+
+    Where two numbers would collide, the one that comes first in `numbered` is shown.
+    """
     with drawing(COLUMN_INCHES, _HEIGHT_INCHES) as (figure, body):
         axes = body.add_subplot(xscale="log", yscale="log")
         qubits, seconds, factories, serial_seconds = zip(*points, strict=True)
@@ -73,7 +76,7 @@ def figure_of_frontier(points: Sequence[Point], numbered: Sequence[int]) -> Styl
 
 
 def _number(axes: Axes, places: dict[int, tuple[int, float]]) -> None:
-    """Write each machine's number by its place, unless it would run into the number before it."""
+    """Write each machine's number by its place, unless it would run into an earlier one."""
     for number, place in places.items():
         axes.annotate(
             str(number),
