@@ -90,8 +90,8 @@ class Shape(Struct, frozen=True, tag="shape", omit_defaults=True, gc=False):
         """Make a shape out of boxes that do not overlap.
 
         Args:
-            boxes: A row `x1, y1, z1, x2, y2, z2` for each box. A box includes its lower bounds and
-                excludes its upper bounds.
+            boxes: A row `x1, y1, z1, x2, y2, z2` for each box. A box covers x from `x1` up to `x2`,
+                but not `x2` itself, and likewise y and z.
 
         Returns:
             The shape, shifted so that its bounding box begins at (0, 0, 0).
@@ -157,8 +157,9 @@ class Shape(Struct, frozen=True, tag="shape", omit_defaults=True, gc=False):
             flip: Whether the shape is mirrored in x before it is turned.
 
         Returns:
-            A new numpy array with a row `x1, y1, z1, x2, y2, z2` for each box. A box includes its
-            lower bounds and excludes its upper bounds. The bounding box still begins at (0, 0, 0).
+            A new numpy array with a row `x1, y1, z1, x2, y2, z2` for each box. A box covers x from
+            `x1` up to `x2`, but not `x2` itself, and likewise y and z. The bounding box still
+            begins at (0, 0, 0).
         """
         if not self.packed:
             return np.array([(0, 0, 0, *self.footprint(turn), self.l)], np.int64)
@@ -201,7 +202,8 @@ class Placement(Struct, frozen=True, omit_defaults=True, gc=False):
 
         Returns:
             A numpy array with a row `x1, y1, z1, x2, y2, z2` for each box, in the chip's
-            coordinates. A box includes its lower bounds and excludes its upper bounds.
+            coordinates. A box covers x from `x1` up to `x2`, but not `x2` itself, and likewise y
+            and z.
         """
         x, y, z = self.x, self.y, self.z
         if not shape.packed:

@@ -139,8 +139,8 @@ class Submit(Tagged):
     programs: dict[int, Program]
     """The programs of these jobs, by key.
 
-    A program may be left out once the QPU has reported the `Fate` of one of its jobs. The
-    preprocessor must therefore remember the programs.
+    Once the QPU has queued or rejected some job with a program, later messages may leave that
+    program out. The preprocessor must therefore remember the programs.
     """
     retired: Whole = 0
     """The preprocessor may forget the programs whose keys are below this number.
@@ -529,8 +529,8 @@ class Defragment(Tagged):
     plan: PlanUpdate
     """The whole plan, or the changes that the defragmenter has not seen yet.
 
-    The changes leave out the defragmenter's own relocations. If the QPU has refused one of those,
-    the next `Defragment` holds the whole plan.
+    If you keep a copy of the plan, apply your own relocations to it, because they are not sent back
+    to you. If the QPU has refused one of them, the next `Defragment` holds the whole plan.
     """
 
 

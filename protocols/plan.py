@@ -36,16 +36,18 @@ Objection = tuple[Refusal, str]
 class Plan:
     """All boxes that are booked on the chip. A policy gets the plan as `Round.plan`.
 
-    Each box is a row of eight integers: `x1, y1, z1, x2, y2, z2, job, start`. A box includes its
-    lower bounds and excludes its upper bounds. `job` is the id of the job that holds the box, and
-    `start` is the z at which that job starts. A job may have several rows.
+    Each box is a row of eight integers: `x1, y1, z1, x2, y2, z2, job, start`. A box covers x from
+    `x1` up to `x2`, but not `x2` itself, and likewise y and z. `job` is the id of the job that
+    holds the box, and `start` is the z at which that job starts. A job may have several rows.
 
     Two kinds of row are special:
 
-    - A row whose `job` is -1 marks patches that running jobs pass over in a relocation. The row is
-      one step long. It blocks only the jobs that start below its `z1`.
-    - In ordered execution, a row whose `z1` is below its `start` is a *guard*. A guard keeps later
-      jobs from getting ahead of a booked job. Treat it as taken, like any other row.
+    - A row whose `job` is -1 marks patches that running jobs pass over in a relocation. The
+      relocation happens at the row's `z1`. No job may be running on those patches at that moment,
+      but a job may start on them right then.
+    - In ordered execution, the QPU may fill a gap below a booked job with an extra row, so that no
+      new job can delay the booked job. Such a row is called a *guard*. Treat it as taken, like any
+      other row.
     """
 
     def __init__(self, width: int, height: int) -> None:

@@ -36,6 +36,16 @@ def test_the_tutorial_and_every_guide_show_output_that_is_checked():
             assert "text" in [block.language for block in blocks(ROOT / path)], path
 
 
+def test_no_two_pages_write_to_the_same_place():
+    """A reader may follow all pages in one folder."""
+    owners = {}
+    for path in WITH_EXAMPLES:
+        for block in blocks(ROOT / path):
+            files = re.findall(r"\A# (\w+\.\w+)", block.text)
+            for name in files + re.findall(r"--out (runs/\S+)", block.text):
+                assert owners.setdefault(name, path) == path, name
+
+
 def test_an_output_must_have_the_shown_lines_in_order():
     printed = "jobs   3 done\nspeedup 2.5 (good)\nrounds 1\n"
     assert Example("jobs 3 done\n...\nspeedup 2.5 ...", printed).missing_lines() == []
@@ -95,6 +105,15 @@ def test_every_config_in_the_manual_loads():
     assert configs
     for config in configs:
         assert ftqmux.load_config(config) != ftqmux.load_config()
+
+
+def test_a_policy_finds_its_options_in_the_config():
+    class StartsLate(ftqmux.Policy):
+        def schedule(self, round):
+            round.place(round.jobs[0], 0, 0, self.config.scheduler.options["depth"])
+
+    config = {"scheduler.kind": StartsLate, "scheduler.latency": 0, "scheduler.options.depth": 3}
+    assert ftqmux.run(ftqmux.Shape(1, 1, 10), config, in_process=True).jobs[0].start == 3
 
 
 def test_the_protocol_pages_have_every_field_and_transition():

@@ -323,7 +323,8 @@ class Policy:
     policy, set the config key `scheduler.kind` to your class, or to its name as `module:Class`.
 
     The scheduler builds the policy before the run's clock starts, so `__init__` does not count as
-    thinking time. If the scheduler is restarted, it builds a new policy.
+    thinking time. If the scheduler is restarted, it builds a new policy. Under the virtual clock, a
+    policy is built and called on the same worker thread, unless you set `Policy.quick`.
 
     Your class may be defined in a notebook, in a script or inside a function. Other processes
     cannot import such a class, so the scheduler then runs in your own process, and a sweep copies
@@ -357,12 +358,12 @@ class Policy:
     """
 
     backfill_windows: ClassVar[int] = 1
-    """A class attribute that lets a round see several windows of jobs.
+    """A class attribute that gives the policy more jobs to choose from. It is 1 by default.
 
-    It matters when only a few jobs are booked ahead, which is the default if `scheduler.order` is
-    `priority` or `fair-share`. A policy then needs more jobs to choose from, or it leaves gaps. A
-    round sees `backfill_windows * window()` jobs, but still commits at most `window()` jobs. These
-    are the first placements that start no later than `Round.last_start`.
+    It applies only if `scheduler.order` is `priority` or `fair-share`, and `scheduler.book_ahead`
+    is not set. `Round.jobs` then holds this many times as many jobs as usual. The round still books
+    no more jobs than usual. If the policy places more, the later placements are dropped, and those
+    jobs go on waiting.
     """
 
     def __init__(self, config: Config) -> None:

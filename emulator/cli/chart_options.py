@@ -60,8 +60,9 @@ Metrics = Annotated[
         "--figure",
         metavar="NAME",
         help="The metric on the y axis, such as throughput or mean_wait. Repeat the option for "
-        "several charts. Default: speedup; throughput if the sweep varies a magic, modules or "
-        "bell key; mean_wait for a chart by user.",
+        "several charts. `--figure` is another name for this option. The default is speedup. It is "
+        "throughput if the sweep varies the factories, the modules or the Bell pairs, and "
+        "mean_wait for a chart by user.",
         rich_help_panel=_HELP_SECTION,
     ),
 ]

@@ -71,8 +71,9 @@ def generate(
     a list, each job draws one item at random. For example, `priority=[0, 0, 0, 1]` gives about a
     quarter of the jobs the priority 1.
 
-    Those four arguments, `users` and `spread` never change the shapes that are drawn. If you leave
-    one of these six at its default, jobs of your own keep the value that they came with.
+    For a given seed, the shapes do not depend on users, priorities, spread, success, magic states
+    or Bell pairs. If you draw from a workload of your own, its jobs keep each of these properties
+    unless you set it here.
 
     Args:
         job_class: One of the paper's classes, `"A"` to `"I"`. To draw from jobs of your own, pass
@@ -86,8 +87,8 @@ def generate(
             the text.
         arrivals: When the jobs arrive. With `"together"`, all arrive at t = 0. With `"even"` they
             arrive at equal intervals, and with `"poisson"` at random intervals. These last two need
-            `interval` or `load`. By default all jobs arrive together, except that jobs of your own
-            keep their arrival times if you do not give `jobs`.
+            `interval` or `load`. The default is `"together"`. But a workload of your own keeps its
+            arrival times by default, unless you draw from it with the argument `jobs`.
         interval: The mean time between two arrivals, in steps.
         load: The rate of arrivals, relative to the throughput that the corner greedy policy reaches
             on a backlog of these jobs. At 0.8, jobs arrive at 80% of that throughput.
@@ -97,7 +98,8 @@ def generate(
             each true length is the expected length times a random factor. The factor is lognormal,
             with a mean of 1 and with `spread` as its sigma.
         success: The chance that an attempt of a job succeeds.
-        magic: The magic states that a job needs in each step.
+        magic: The magic states that a job needs in each step. Note that `Workload.add` takes a
+            job's total instead.
         bell_pairs: The Bell pairs that a job needs in each step, at each seam that it lies across.
         config: The machine on which the throughput for `load` is measured, in any form that
             `load_config` takes. The default is the paper's chip.

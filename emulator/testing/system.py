@@ -373,9 +373,9 @@ class System:
         - A component has crashed or died. This does not count if `System.kill` or a fault in the
           config killed or froze the component.
         - The bus has refused a message, or the QPU has refused a relocation or an invalid commit.
-        - The QPU has refused a round with the reason `round-closed`. This does not count if a fault
-          struck the scheduler or the QPU in that round. Nor does it count if one of the round's
-          requests or grants was held, lost, repeated, overtaken, or delayed by a quarter of the
+        - The QPU has refused a round with the reason `round-closed`. This does not count if the
+          test or the config caused it, by disturbing that round's messages or by a fault of the
+          scheduler or the QPU. A delay counts as a disturbance if it is at least a quarter of the
           lease.
 
         Args:

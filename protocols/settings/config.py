@@ -198,12 +198,13 @@ class Config(Section, frozen=True):
     """
     defrag_interval: Natural = 20_000
     """The defragmenter relocates jobs only at a finish point, which is a z at which a planned job
-    ends. It skips a finish point if the next finish point is fewer than this many steps later.
+    ends. It relocates jobs there only if no other job ends within this many steps. So a higher
+    number gives fewer relocations.
     """
     defrag_threshold: Count | None = None
     """The defragmenter relocates jobs at a finish point only if the plan has at least this many
-    later finish points. If the key is not set, the number is four times `scheduler.batch_size`, or
-    20 if the batch size is `"all"`.
+    later finish points. So a higher number makes it wait until more jobs are booked. If the key is
+    not set, the number is four times `scheduler.batch_size`, or 20 if the batch size is `"all"`.
     """
     no_output_program: bool = False
     """This key has no effect. It is accepted so that the configs of the authors' simulator load."""

@@ -13,8 +13,8 @@ class LookaheadSettings(Section, frozen=True):
 
     time_per_job: Duration = "8ms"
     """The search time that each job adds to the policy's budget. This is real time on your
-    computer, and is not rounded to steps. All rounds share the budget, which holds the time of at
-    most 256 jobs. Each round first builds a greedy schedule, and spends from the budget only to
+    computer, and is not rounded to steps. All rounds share the budget. It never grows beyond 256
+    times this value. Each round first builds a greedy schedule, and spends from the budget only to
     improve that schedule. With 0, no schedule is improved.
     """
     effort: Natural | None = None

@@ -91,10 +91,11 @@ async def test_a_machine_that_is_stopped_in_a_long_job_resumes_no_earlier(tmp_pa
         until(lambda: run.session.world.t > 30_000)  # long after the last message
         await client.status()
         seen = client.t
-        run.stop()
-        run = serve(tmp_path, settings)
-        stop, resume = await client.incidents()
     run.stop()
+    run = serve(tmp_path, settings)
+    until(lambda: run.session.clock)  # the clock starts once the QPU has been rebuilt
+    run.stop()
+    stop, resume, *_ = ftqmux.read_result(tmp_path).incidents
     assert (stop.kind, resume.kind) == ("stop", "resume")
     assert resume.t >= seen
 

@@ -173,7 +173,7 @@ class SweepData:
         """Check the metrics' names and drop repeats, or choose a default if there are none."""
         for name in names:
             if name not in self.labels:
-                raise InputError(f"--figure {name} is none of {', '.join(self.labels)}")
+                raise InputError(f"--metric {name} is none of {', '.join(self.labels)}")
             if self.by_user and name not in USER_METRICS:
                 raise InputError(
                     f"{name} is a metric of a whole run; each user has {', '.join(USER_METRICS)}"
