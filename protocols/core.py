@@ -69,7 +69,8 @@ class Effects(Struct, eq=False):
         passed, your core gets a `Thought` event, and finds the work's result in `Effects.result`.
 
         Args:
-            key: A name for the task, which the `Thought` repeats.
+            key: A name for the task, which the `Thought` repeats. Do not use the name again until
+                that `Thought` has come.
             work: A function that takes no arguments. If it is an `async def`, it is awaited, and
                 does not run on a worker thread.
             quick: Whether the work is so brief that it should run without a worker thread.

@@ -65,8 +65,8 @@ class Job(_JobTuple):
         Place any one of the copies to run the job in that shape. The job's own `shape` is that of
         the first copy.
 
-        On a chip of several modules, a shape is left out if it cannot keep to `max_seams` anywhere.
-        A copy's `choice` may then differ from its position in this list.
+        On a chip of several modules, the list leaves out any shape that would have to lie across
+        too many seams.
         """
         choices = [
             self._replace(shape=shape, demand=demand, choice=choice)

@@ -46,7 +46,8 @@ class Round:
     last_start = MAX_STEPS
     """The highest z at which `scheduler.book_ahead` lets a job be booked.
 
-    A job that the policy places above this z is not committed, and goes on waiting.
+    A job that the policy places above this z is not committed, and goes on waiting. If there is no
+    limit, this is 2^56.
     """
     demands: Mapping[int, float] = MappingProxyType({})
     """By job id, the magic states that each planned job is expected to draw in a step.
@@ -83,8 +84,9 @@ class Round:
     effort: int | None = None
     """How much searching the policy did, in a unit of its own, such as iterations.
 
-    Set this if your search stops after some wall time. `ftqmux replay` fills in the recorded value
-    before it calls the policy, so that your search can stop after the same amount of work.
+    It is only needed if your search stops after a fixed real time, and you want `ftqmux replay` to
+    repeat the run. In a normal run, this attribute starts as None, and you set it. In a replay, it
+    starts with the recorded value, and you stop your search after that much work.
     """
     _only_cuboids = True
     """Whether every job of the run so far has been a cuboid. Other shapes take longer to place."""
@@ -361,9 +363,8 @@ class Policy:
     """A class attribute that gives the policy more jobs to choose from. It is 1 by default.
 
     It applies only if `scheduler.order` is `priority` or `fair-share`, and `scheduler.book_ahead`
-    is not set. `Round.jobs` then holds this many times as many jobs as usual. The round still books
-    no more jobs than usual. If the policy places more, the later placements are dropped, and those
-    jobs go on waiting.
+    is not set. For example, with the value 8 and a window of 5, `Round.jobs` holds up to 40 jobs.
+    But the round still books only the first 5 jobs that the policy places.
     """
 
     def __init__(self, config: Config) -> None:

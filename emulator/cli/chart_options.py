@@ -22,7 +22,7 @@ Split = Annotated[
     str | None,
     Option(
         metavar="KEY",
-        help="Draw a line for each value of this key. For example, --split user draws a line "
+        help="Draw a line for each value of this key. For example, `--split user` draws a line "
         "for each user. Every other key that varies gets a panel for each value.",
         rich_help_panel=_HELP_SECTION,
     ),

@@ -58,8 +58,10 @@ def command(
     chip of several modules, the command also prints the Bell pairs that a circuit would consume at
     each possible position of a seam.
 
-    A shape holds one pass of each `while` loop. A program that is too large for the chip is
-    compiled for the smallest chip that holds it, and is marked in the table.
+    If a circuit has a loop that repeats until it succeeds, the shape assumes that the first pass
+    succeeds. If a circuit offers several shapes, the dataset gets only one of them. A program that
+    is too large for the chip is compiled for the smallest chip that holds it, and is marked in the
+    table.
 
     Example: ftqmux compile examples/programs --out compiled.json --set preprocessor.floorplan=44
     """

@@ -34,8 +34,8 @@ def command(
         int | None,
         Option(
             metavar="N",
-            help="The number of jobs to draw. Your own jobs are drawn equally often, in random "
-            "order. A row of a job table counts as many times as its `repeats` say. Default: 300 "
+            help="The number of jobs to draw. Your own jobs are repeated as needed, and then "
+            "shuffled. A row of a job table counts as many times as its `repeats` say. Default: 300 "
             "jobs of a class, or each of your own jobs once, in their order.",
         ),
     ] = None,

@@ -102,7 +102,8 @@ def run_and_report(run: Run, *, as_json: bool) -> None:
     if result.partial:
         why = result.error or "interrupted"
         hint = ", and `ftqmux serve --resume` goes on with it" if session.serving else ""
-        complain("error", f"{why}; the partial result is in {session.folder.path}{hint}")
+        level = "warning" if session.serving and not result.error else "error"
+        complain(level, f"{why}; the partial result is in {session.folder.path}{hint}")
     status = (
         1 if result.error else 130 if interrupted and (result.partial or session.serving) else 0
     )

@@ -79,9 +79,9 @@ def generate(
         job_class: One of the paper's classes, `"A"` to `"I"`. To draw from jobs of your own, pass
             anything that `load_workload` takes.
         seed: The seed of the random numbers.
-        jobs: How many jobs to draw. Jobs of your own are drawn equally often, in random order. By
-            default a class gives 300 jobs, and jobs of your own are each taken once, in their
-            order.
+        jobs: How many jobs the new workload has. For a class, the default is 300. If you give this
+            number for a workload of your own, its jobs are repeated as needed and then shuffled. If
+            you do not, that workload keeps its jobs and their order.
         mix: Which version of a class to use. The paper's figures and its text rest on different
             mixes of job sizes. `"published"` is the mix of the figures, and `"text"` is the mix of
             the text.

@@ -149,8 +149,8 @@ class Store:
             )
         elif stored.experiment != manifest.experiment and not extend:
             change = (
-                f"it has {stored.runs:,} runs and this one {manifest.runs:,}; its rows so far "
-                "belong to both, so --extend would go on from them"
+                f"it has {stored.runs:,} runs and this one {manifest.runs:,}; pass --extend to "
+                "keep its finished runs and add the new ones"
             )
         else:
             manifest.earlier = sorted({*stored.earlier, stored.ftqmux} - {manifest.ftqmux})

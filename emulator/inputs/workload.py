@@ -89,8 +89,8 @@ class Workload:
             magic: The magic states that one attempt consumes. By default, the program says how
                 many.
             bell_pairs: The Bell pairs that one attempt consumes at each seam that the job lies
-                across. Without this number, the job may lie across a seam only if its program is a
-                circuit.
+                across. For a circuit, ftqmux counts the pairs itself. Any other job needs this
+                number, or it is never placed across a seam.
             attributes: Further values, by name. They are kept as text, for your own policy and for
                 the results.
             **further: More attributes, given as keywords.

@@ -373,10 +373,9 @@ class System:
         - A component has crashed or died. This does not count if `System.kill` or a fault in the
           config killed or froze the component.
         - The bus has refused a message, or the QPU has refused a relocation or an invalid commit.
-        - The QPU has refused a round with the reason `round-closed`. This does not count if the
-          test or the config caused it, by disturbing that round's messages or by a fault of the
-          scheduler or the QPU. A delay counts as a disturbance if it is at least a quarter of the
-          lease.
+        - The QPU has refused a round with the reason `round-closed`. This means that the scheduler
+          was silent for too long. It is forgiven if you caused it yourself, for example by killing
+          the scheduler or by losing its messages.
 
         Args:
             check: What to do about such trouble. True raises an error, and False ignores the

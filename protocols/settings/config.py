@@ -90,8 +90,9 @@ class SchedulerSettings(Section, frozen=True):
     this is not booked, and waits for a later round. A booked job keeps its place, so a short
     duration lets an urgent job that arrives later start sooner.
 
-    If the key is not set and `scheduler.order` is `"arrival"`, there is no limit. Under the other
-    two orders, the scheduler then books about 8 jobs ahead. The policy `backfill` ignores this key.
+    If the key is not set and `scheduler.order` is `"arrival"`, there is no limit. If the key is not
+    set and the order is another one, the limit is the time that the chip needs for about 8 of the
+    waiting jobs. The policy `backfill` ignores this key.
     """
     max_booked: Count = 256
     """In ordered execution, a limit on the number of booked jobs that have not started yet. When
@@ -198,8 +199,8 @@ class Config(Section, frozen=True):
     """
     defrag_interval: Natural = 20_000
     """The defragmenter relocates jobs only at a finish point, which is a z at which a planned job
-    ends. It relocates jobs there only if no other job ends within this many steps. So a higher
-    number gives fewer relocations.
+    ends. It relocates jobs there only if no other job ends in the following `defrag_interval`
+    steps. So a higher number gives fewer relocations.
     """
     defrag_threshold: Count | None = None
     """The defragmenter relocates jobs at a finish point only if the plan has at least this many

@@ -155,9 +155,9 @@ class ErrorSettings(Section, frozen=True):
     prefactor: Positive = 0.1
     """The constant factor in the logical error rate of one patch in one code cycle."""
     budget: Annotated[float, Meta(gt=0, lt=1)] = 0.01
-    """The highest failure that you accept for a job. A run's summary gives the smallest odd code
-    distance at which every job would stay within this budget, or says why there is none.
-    `ftqmux size` lists only machines that keep to the budget.
+    """The highest chance of a logical error that you accept for a job. A run's summary gives the
+    smallest odd code distance at which every job would stay within this budget, or says why there
+    is none. `ftqmux size` lists only machines that keep to the budget.
     """
     model: Literal["litinski", "microsoft"] = "litinski"
     """The formula for the probability that one patch suffers a logical error in one step. In both

@@ -96,7 +96,7 @@ class PreprocessorSettings(Section, frozen=True):
     docs/topics/programs.md.
     """
     latency: Latency = 0
-    """The thinking time that the preprocessor is charged for turning programs into shapes. It is
-    charged once for each large program. Small programs that arrive in the same message are charged
-    once for all of them.
+    """The thinking time that the preprocessor is charged for turning programs into shapes. A
+    program that is slow to compile, such as a long circuit, is charged separately. All other
+    programs that are submitted together share one charge.
     """

@@ -204,3 +204,19 @@ async def test_an_error_that_asyncio_treats_specially_is_still_the_cores_crash(e
     async with System(JOBS, doubles={"preprocessor": lambda config: Broken()}) as system:
         with pytest.raises(AssertionError, match=rf"failed: {error.__name__}: .*test_async.py"):
             await system.expect("admit")
+
+
+async def test_two_tasks_with_one_key_are_named_as_the_cause_of_a_crash():
+    class ThinksAtEachRepeat(Core):
+        def __init__(self, config):
+            pass
+
+        def handle(self, sender, message, out):
+            if isinstance(message, messages.Defragment):
+                out.think("search", list)
+
+    config = {"enable_defrag": True, "defragmenter.latency": "80ms", "supervision.restarts": 0}
+    doubles = {"defragmenter": ThinksAtEachRepeat}
+    async with System(cuboids((1, 1, 1)), config, doubles=doubles) as system:
+        result = await system.finish(check=False)
+    assert "two tasks had the key 'search' at the same time" in result.error

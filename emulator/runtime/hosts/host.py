@@ -98,6 +98,11 @@ class Host:
                 return Answer((), {})
             del self.timers[message.key]
         elif type(message) is Thought:
+            if message.key not in self._results:
+                raise ValueError(
+                    f"two tasks had the key {message.key!r} at the same time; give `think` another "
+                    "key, or wait for the first task's `Thought`"
+                )
             out.result = self._results.pop(message.key)
         began_ns = perf_counter_ns()
         pending = self.core.handle(sender, message, out)
