@@ -64,9 +64,10 @@ class Effects(Struct, eq=False):
     def think(self, key: str, work: Callable[[], Any], *, quick: bool = False) -> None:
         """Start a task that counts as thinking time, such as a search.
 
-        The work runs on a worker thread, and your core goes on getting events meanwhile. The
-        component's latency model decides how much thinking time the work costs. When that time has
-        passed, your core gets a `Thought` event, and finds the work's result in `Effects.result`.
+        The work runs on a worker thread. While its thinking time passes, your core goes on getting
+        events. The component's latency model decides how much thinking time the work costs. When
+        that time has passed, your core gets a `Thought` event, and finds the work's result in
+        `Effects.result`.
 
         Args:
             key: A name for the task, which the `Thought` repeats. Do not use the name again until

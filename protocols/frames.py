@@ -165,8 +165,7 @@ class JobStatus(Struct, frozen=True):
     state: Literal["submitted", "queued", "started", "done", "timed-out", "rejected", "cancelled"]
     """How far the job has come.
 
-    A job that was stopped at its limit is `"timed-out"`. Only the raw protocol reports such a job
-    as `"done"`, with the reason `"timed-out"`.
+    A job that was stopped at its limit is `"timed-out"`.
     """
     arrival: int
     """The time t at which the job arrives."""

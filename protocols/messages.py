@@ -318,7 +318,7 @@ class Withdrawn(Tagged):
     z1: Whole = 0
     """A z below which the job has no box. It only shortens the search for the job's boxes."""
     z2: Whole = MAX_STEPS
-    """A z from which on the job has no box."""
+    """The job has no box at this z or above."""
 
 
 Change: TypeAlias = Reserved | Relocation | Withdrawn
@@ -366,7 +366,8 @@ class PlanUpdate(Struct, omit_defaults=True):
     drawing: Drawing | None = None
     """The expected use of magic states and Bell pairs.
 
-    It comes only with a whole plan, and only on a chip with factories or several modules.
+    It comes only with a whole plan, and only if the chip has factories, or has several modules and
+    uses ordered execution.
     """
 
 
@@ -573,7 +574,7 @@ class Grant(Tagged):
     It is higher than the announced point if the chip had already passed that point.
     """
     horizon: Whole
-    """A z from which on nothing is booked. It is at least `point`."""
+    """A z at and above which nothing is booked. It is at least `point`."""
     position: Position
     """How far the chip has come."""
     plan: PlanUpdate

@@ -53,7 +53,7 @@ class Stall(Struct, gc=False):
     """A time in which the whole chip waits. The time t goes on, while z stands still."""
 
     z: int
-    """The z at which the chip waited. The stall comes before the step z runs."""
+    """The z at which the chip waited."""
     start: int
     """The time t at which the stall began."""
     length: int
@@ -143,8 +143,9 @@ class Execution(Struct, omit_defaults=True):
     follows: list[int] = []
     """The ids of the jobs that had to end before this job could start.
 
-    These are the jobs that the plan put right before it on its patches. If the job was waiting for
-    a relocation, and another job's end called that relocation off, that other job is listed too.
+    These are the jobs that the plan put right before it on its patches. A relocation is dropped
+    when the last job that it would move has ended. If this job was waiting for such a relocation,
+    the list includes that last job too.
     """
     waited_for: int | None = None
     """The id of the job in `follows` whose end let this job start, if there was one."""

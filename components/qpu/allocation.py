@@ -75,8 +75,9 @@ class Allocation:
         """Divide a supply among the running jobs. Every rule must define this method.
 
         It is called only when the jobs together ask for more than the supply. With several modules,
-        it is called separately for each module and each seam whose supply is too small. A job that
-        is slowed down by another supply claims only what it can use at that lower speed.
+        it is called separately for each module and each seam whose supply is too small. A job may
+        need several supplies, such as magic states and Bell pairs. If one supply has already slowed
+        the job down, the job claims less from the others.
 
         You need not hand out the supply exactly. Whatever you leave over, or give to a job beyond
         its demand, goes to the jobs that still have too little.

@@ -46,8 +46,8 @@ class Round:
     last_start = MAX_STEPS
     """The highest z at which `scheduler.book_ahead` lets a job be booked.
 
-    A job that the policy places above this z is not committed, and goes on waiting. If there is no
-    limit, this is 2^56.
+    If the policy places a job above this z, the place stays blocked for the rest of the round. But
+    the job is left out of the commit, and goes on waiting. If there is no limit, this is 2^56.
     """
     demands: Mapping[int, float] = MappingProxyType({})
     """By job id, the magic states that each planned job is expected to draw in a step.
@@ -129,8 +129,8 @@ class Round:
     def next_end(self) -> int | None:
         """The lowest z above the schedule point at which a planned job leaves its patches.
 
-        A job leaves its patches when it ends, and a relocation may count as leaving too. The value
-        is None if there is no such z.
+        A job leaves its patches when it ends, or when a relocation moves it. The value is None if
+        there is no such z.
         """
         if self._only_cuboids:  # then a job has one row, or one more for each relocation
             end = lowest_end(*self.plan.arrays, self.point)
@@ -360,11 +360,12 @@ class Policy:
     """
 
     backfill_windows: ClassVar[int] = 1
-    """A class attribute that gives the policy more jobs to choose from. It is 1 by default.
+    """A class attribute that lets a round see more jobs than it may book. It is 1 by default.
 
     It applies only if `scheduler.order` is `priority` or `fair-share`, and `scheduler.book_ahead`
-    is not set. For example, with the value 8 and a window of 5, `Round.jobs` holds up to 40 jobs.
-    But the round still books only the first 5 jobs that the policy places.
+    is not set. Suppose that `Policy.window` returns 5, and that this attribute is 8. The round then
+    sees 40 jobs, and books at most 5 of them. The built-in policies use this to find small jobs for
+    the gaps, while their batches stay small.
     """
 
     def __init__(self, config: Config) -> None:

@@ -59,9 +59,9 @@ def command(
     each possible position of a seam.
 
     If a circuit has a loop that repeats until it succeeds, the shape assumes that the first pass
-    succeeds. If a circuit offers several shapes, the dataset gets only one of them. A program that
-    is too large for the chip is compiled for the smallest chip that holds it, and is marked in the
-    table.
+    succeeds. Each program gets a single shape in the dataset, even if `preprocessor.floorplan` is
+    `auto`. A program that is too large for the chip is compiled for the smallest chip that holds
+    it, and is marked in the table.
 
     Example: ftqmux compile examples/programs --out compiled.json --set preprocessor.floorplan=44
     """

@@ -35,8 +35,8 @@ def command(
         Option(
             metavar="N",
             help="The number of jobs to draw. Your own jobs are repeated as needed, and then "
-            "shuffled. A row of a job table counts as many times as its `repeats` say. Default: 300 "
-            "jobs of a class, or each of your own jobs once, in their order.",
+            "shuffled. A row of a job table counts as many times as its `repeats` say. Default: "
+            "300 jobs of a class, or each of your own jobs once, in their order.",
         ),
     ] = None,
     mix: Annotated[

@@ -76,7 +76,7 @@ Assignments = Annotated[
         "--set",
         metavar="KEY=VALUE",
         help="Set one config key, as in `--set scheduler.batch_size=10`. The value overrides "
-        "the --config file. You can give this option several times.",
+        "any config file. You can give this option several times.",
     ),
 ]
 Seed = Annotated[

@@ -146,7 +146,8 @@ def _warnings(result: Result) -> list[str]:
     restarts = Counter(i.component for i in result.incidents if i.kind == "restart")
     for name, count in restarts.items():
         how = next(i.text for i in result.incidents if (i.component, i.kind) == (name, "death"))
-        warnings.append(f"the {name} {how}, and was restarted{f' ({count} times)' * (count > 1)}")
+        later = f" ({count} times in all, perhaps for other causes)" * (count > 1)
+        warnings.append(f"the {name} {how}, and was restarted{later}")
     for kind, what in (("refused", "message(s) refused"), ("complaint", "complaint(s)")):
         texts = [i.text for i in result.incidents if i.kind == kind]
         if texts := [text for text in texts if text not in (result.error or "")]:

@@ -91,8 +91,8 @@ class SchedulerSettings(Section, frozen=True):
     duration lets an urgent job that arrives later start sooner.
 
     If the key is not set and `scheduler.order` is `"arrival"`, there is no limit. If the key is not
-    set and the order is another one, the limit is the time that the chip needs for about 8 of the
-    waiting jobs. The policy `backfill` ignores this key.
+    set and the order is another one, the limit is 8 times the volume of a typical waiting job,
+    divided by the chip's area. The policy `backfill` ignores this key.
     """
     max_booked: Count = 256
     """In ordered execution, a limit on the number of booked jobs that have not started yet. When
@@ -135,9 +135,9 @@ class SchedulePointSettings(Section, frozen=True):
     """Where the chip stalls if a round's placements come late.
 
     - `"schedule-point"`: at the round's schedule point.
-    - `"first-placement"`: only at the lowest z at which the round places a job. The paper's results
-      were computed in this way. A real chip could not know this z in advance, so this value needs
-      the virtual clock and exact execution.
+    - `"first-placement"`: only at the lowest z at which the round places a job. The authors'
+      simulator does this, although the text of the paper does not. A real chip could not know this
+      z in advance, so this value needs the virtual clock and exact execution.
     """
     latency: Latency | None = None
     """The thinking time that the scheduler is charged for a survey. A survey is the search of the
@@ -198,20 +198,21 @@ class Config(Section, frozen=True):
     begins with the paper's Algorithm 2. The flags `--defrag` and `--no-defrag` set this key.
     """
     defrag_interval: Natural = 20_000
-    """The defragmenter relocates jobs only at a finish point, which is a z at which a planned job
-    ends. It relocates jobs there only if no other job ends in the following `defrag_interval`
-    steps. So a higher number gives fewer relocations.
+    """How long a relocation must pay off, in steps. The defragmenter moves jobs at the moment when
+    some job ends, but only if the next job ends at least this much later. For short jobs, lower
+    this number, or there will be no relocations.
     """
     defrag_threshold: Count | None = None
-    """The defragmenter relocates jobs at a finish point only if the plan has at least this many
-    later finish points. So a higher number makes it wait until more jobs are booked. If the key is
-    not set, the number is four times `scheduler.batch_size`, or 20 if the batch size is `"all"`.
+    """How many jobs must be planned beyond a relocation. The defragmenter moves jobs only if the
+    plan has at least this many later moments at which a job ends. So a higher number makes it wait
+    until more jobs are booked. If the key is not set, the number is four times
+    `scheduler.batch_size`, or 20 if the batch size is `"all"`.
     """
     no_output_program: bool = False
     """This key has no effect. It is accepted so that the configs of the authors' simulator load."""
     submitter: ComponentSettings = ComponentSettings()
-    """The submitter sends each job to the preprocessor when the job arrives. Its latency delays the
-    messages that it sends in answer to each event. If the latency is not set, there is no delay.
+    """The submitter sends each job to the preprocessor when the job arrives. Its latency delays
+    every message that it sends. If the latency is not set, there is no delay.
     """
     preprocessor: PreprocessorSettings = PreprocessorSettings()
     """The preprocessor turns each job's program into the shapes that the scheduler may place. See
@@ -222,8 +223,8 @@ class Config(Section, frozen=True):
     jobs the policy is given in each round.
     """
     qpu: ComponentSettings = ComponentSettings()
-    """The QPU holds the plan and runs the jobs. Its latency delays the messages that it sends in
-    answer to each event. If the latency is not set, there is no delay.
+    """The QPU holds the plan and runs the jobs. Its latency delays every message that it sends. If
+    the latency is not set, there is no delay.
     """
     defragmenter: ComponentSettings = ComponentSettings()
     """The defragmenter relocates jobs if `enable_defrag` is true. Its latency is its thinking time

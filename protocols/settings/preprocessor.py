@@ -59,10 +59,10 @@ class PreprocessorSettings(Section, frozen=True):
     """The `preprocessor` table: how circuits are compiled, and how much detail a shape keeps."""
 
     processes: tuple[Literal["convert-to-cuboid"], ...] = ("convert-to-cuboid",)
-    """How the preprocessor simplifies each shape. With the default, it encloses the shape in
-    `preprocessor.num_cuboids` cuboids. With the empty list `[]`, it keeps the exact polycube. The
-    name comes from the authors' simulator, and has nothing to do with processes of the operating
-    system.
+    """Whether the preprocessor simplifies each shape. The key has only two useful values. With the
+    default, it encloses the shape in `preprocessor.num_cuboids` cuboids. With the empty list `[]`,
+    it keeps the exact polycube. The name comes from the authors' simulator, and has nothing to do
+    with processes of the operating system.
     """
     num_cuboids: Annotated[int, Meta(ge=1, le=2**16)] = 1
     """The number of cuboids that enclose a shape, one after another along z. This is the k of the
@@ -96,7 +96,7 @@ class PreprocessorSettings(Section, frozen=True):
     docs/topics/programs.md.
     """
     latency: Latency = 0
-    """The thinking time that the preprocessor is charged for turning programs into shapes. A
-    program that is slow to compile, such as a long circuit, is charged separately. All other
-    programs that are submitted together share one charge.
+    """The thinking time that the preprocessor is charged for turning programs into shapes. The
+    preprocessor works through the programs in groups, and is charged once for each group. A long
+    circuit makes a group by itself.
     """
