@@ -193,7 +193,7 @@ class IncidentStatus(Struct, frozen=True):
     kind: str
     """The kind of incident.
 
-    It is `"fault"`, `"death"`, `"restart"`, `"resume"`, `"complaint"` or `"refused"`.
+    It is `"fault"`, `"death"`, `"restart"`, `"stop"`, `"resume"`, `"complaint"` or `"refused"`.
     """
     text: str
     """A description of what happened."""

@@ -70,6 +70,8 @@ def test_a_sweep_runs_on_a_dask_cluster():
     with LocalCluster(n_workers=1, threads_per_worker=1, **local) as cluster:
         command("sweep", "sweep.toml", "--out", "sweep", "--cluster", cluster.scheduler_address)
     assert len(Path("sweep/runs.csv").read_text().splitlines()) == 1 + 2
+    command("plot", "sweep", "--out", "sweep.pdf", "--csv")
+    assert "ci95_low" in Path("sweep.csv").read_text()
 
 
 @pytest.mark.asyncio

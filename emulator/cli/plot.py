@@ -184,7 +184,7 @@ def command(
     if isinstance(source, StoredSweep):
         if views or (at, span, round) != (None, None, None):
             raise InputError(
-                "--view, --at, --span and --round are for runs; a sweep takes --figure"
+                "--view, --at, --span and --round are for runs; a sweep takes --metric"
             )
         _plot_sweep(source, options, looks, out, format, csv=csv)
         return

@@ -52,7 +52,7 @@ class World:
             observer(record)
 
     def log_incident(self, component: str, kind: str, text: str) -> None:
-        """Record a fault, death, restart, complaint or refusal in the result and the trace."""
+        """Record an incident, such as a fault or a death, in the result and the trace."""
         incident = Incident(self.t, component, kind, text)
         self.recorder.incident(incident)
         self.publish(Note(self.t, component, kind, text))

@@ -126,7 +126,7 @@ class Store:
         Raises `InputError` if the file is damaged.
         """
         text, complete = table.users_text(self.folder), table.complete_runs(self.rows)
-        has_rows = complete and parse_users(text, complete, self.folder / USERS_FILE)
+        has_rows = parse_users(text, complete, self.folder / USERS_FILE)
         return lines_of_runs(text, complete) if has_rows else []
 
     def _resume(self, manifest: Manifest, ids: set[str], extend: bool) -> list[str]:

@@ -13,6 +13,7 @@ import io
 import json
 import re
 import statistics
+import unicodedata
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, replace
 from os import PathLike
@@ -30,6 +31,7 @@ from ftqmux.emulator.experiments.users import (
     unreadable,
     user_metrics,
 )
+from ftqmux.emulator.inputs.notices import notify
 from ftqmux.emulator.inputs.text import read_text
 from ftqmux.emulator.results.model import Result, Summary
 from ftqmux.emulator.results.tables import as_text
@@ -185,7 +187,11 @@ def read_sweep(folder: str | PathLike[str]) -> SweepTable:
     """Read the folder of a sweep, which may still be running. Raises `InputError` if damaged."""
     manifest, path = read_manifest(Path(folder)), Path(folder, RUNS_FILE)
     rows = parse_rows(whole_lines(path), manifest, path)
-    users = parse_users(users_text(Path(folder)), complete_runs(rows), Path(folder, USERS_FILE))
+    try:
+        users = parse_users(users_text(Path(folder)), complete_runs(rows), Path(folder, USERS_FILE))
+    except InputError as error:  # The runs are whole without it, and it may be the user's own file.
+        notify(f"the metrics of each user are left out: {error}")
+        users = {}
     rows = [replace(row, users=users.get(row.run, {})) for row in rows]
     return SweepTable(manifest.keys, rows, manifest.runs, manifest.step_us, manifest.values)
 
@@ -278,11 +284,20 @@ def typed(key: str, level: str) -> str | int | float:
     return int(level) if level.lstrip("-").isdecimal() else float(level)
 
 
+def typed_or_boolean(key: str, level: str) -> str | int | float | bool:
+    """Return a key's value as `typed` does, but `true` and `false` as booleans."""
+    if key not in _NAME_COLUMNS and level in ("true", "false"):
+        return level == "true"
+    return typed(key, level)
+
+
 def _cell(column: str, value: object) -> object:
     """Return a value as it is written to runs.csv, safe for a spreadsheet.
 
     It has no line break. Each row thus takes exactly one line, and a torn row is easy to tell.
     """
+    if isinstance(value, str) and column == USER:
+        return as_text("".join(map(_visible, value)))  # Two users must not get the same name.
     if isinstance(value, str):
         if column not in _NAME_COLUMNS and _PLAIN_NUMBER.fullmatch(value):
             return value  # such as a latency of "0", which means the same as a number
@@ -290,6 +305,12 @@ def _cell(column: str, value: object) -> object:
     return (
         json.dumps(value, default=str) if isinstance(value, bool | list | tuple | dict) else value
     )
+
+
+def _visible(character: str) -> str:
+    """Return a character as it is, or as an escape such as `\\n` if it could break a line."""
+    breaks = unicodedata.category(character) in ("Cc", "Cs", "Zl", "Zp")
+    return character.encode("unicode_escape").decode() if breaks else character
 
 
 def whole_lines(path: Path) -> str:

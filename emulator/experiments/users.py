@@ -51,7 +51,8 @@ def parse_users(text: str, runs: Collection[str], path: Path) -> dict[str, UserM
     needed = ["run", USER, *USER_METRICS]
     try:
         if missing := [name for name in needed if name not in (reader.fieldnames or needed)]:
-            raise ValueError(f"the column {missing[0]!r} is missing")
+            advice = "move the file away if the sweep did not write it"
+            raise ValueError(f"the column {missing[0]!r} is missing; {advice}")
         for row in reader:
             if (run := (row["run"] or "").strip()) not in runs:
                 continue

@@ -70,7 +70,11 @@ def sweep_payload(sweep: StoredSweep, options: QueryOptions) -> dict[str, Any]:
         | (USER_ONLY_LABELS if has_users else {}),
         "user_metrics": USER_METRICS,
         "user_only": list(USER_ONLY_LABELS),
-        "t_quantiles": [None, None, *map(t_quantile, range(2, len(rows) + 1))],
+        "t_quantiles": [
+            None,
+            None,
+            *map(t_quantile, range(2, len({row.seed for row in data.rows}) + 1)),
+        ],
         "counts": COUNT_METRICS,
         "excluded_legend": EXCLUDED_LEGEND,
         "in_steps": STEP_METRICS,

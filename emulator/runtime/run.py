@@ -66,7 +66,6 @@ class Run:
         try:
             async with self.session.running():
                 await self.session.run()
-                self.session.record_stop()
         except OSError as error:
             self._fail(error)
         except BaseException as error:
@@ -84,6 +83,7 @@ class Run:
     def _write_result(self) -> Result:
         session = self.session
         try:
+            session.record_stop()
             session.close_trace()
         except OSError as error:
             self._fail(error)

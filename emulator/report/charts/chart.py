@@ -24,7 +24,7 @@ from statistics import fmean, stdev
 from typing import NamedTuple
 
 from ftqmux.emulator.experiments.shortfall import shortfall
-from ftqmux.emulator.experiments.table import Row, spelled, typed
+from ftqmux.emulator.experiments.table import Row, spelled, typed_or_boolean
 from ftqmux.emulator.report.charts.intervals import confidence_interval
 from ftqmux.emulator.report.charts.keys import Key
 from ftqmux.emulator.report.charts.query import SEED, Query, SweepData
@@ -97,7 +97,7 @@ class Chart:
             {
                 "metric": self.metric,
                 "quantity": self.label,
-                **{key: typed(key, level) for key, level in point.settings.items()},
+                **{key: typed_or_boolean(key, level) for key, level in point.settings.items()},
                 "n": len(point.values),
                 "mean": point.mean if point.values else None,
                 "ci95_low": point.interval and point.interval[0],

@@ -49,7 +49,7 @@ class QueryOptions:
         """Raise `InputError` if any option is set. Call this when the folders are not sweeps."""
         for name, value in vars(self).items():
             if value not in (None, ()):
-                option = "figure" if name == "metrics" else name.replace("_", "-")
+                option = "metric" if name == "metrics" else name.replace("_", "-")
                 raise InputError(f"--{option} is for sweeps, and this is the folder of a run")
 
 

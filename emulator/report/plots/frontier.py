@@ -81,10 +81,10 @@ def _number(axes: Axes, places: dict[int, tuple[int, float]]) -> None:
         axes.annotate(
             str(number),
             place,
-            (-2, -2),
+            (-4, 0),
             textcoords="offset points",
             ha="right",
-            va="top",
+            va="center",
             size=SMALL_POINTS,
             label=OPTIONAL,
         )

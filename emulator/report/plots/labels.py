@@ -42,7 +42,8 @@ def apply_labels(figure: Figure, options: FigureOptions) -> set[str]:
     for text in _texts(figure):
         old, mark, note = text.get_text().partition(SCALE_NOTE)
         new = _renamed(old, options.rename, seen)
-        text.set_text(printable_text(chosen.get(text, new)) + mark + note)
+        label = printable_text(chosen.get(text, new))
+        text.set_text(label + (mark if label else mark.lstrip(", ")) + note)
     for axis in (axis for axes in figure.axes for axis in (axes.xaxis, axes.yaxis)):
         if axis.get_gid() == CATEGORIES and (ticks := axis.get_majorticklabels()):
             names = [_renamed(tick.get_text(), options.rename, seen) for tick in ticks]

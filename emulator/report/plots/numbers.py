@@ -8,6 +8,8 @@ import csv
 from pathlib import Path
 from typing import Any, TypeAlias
 
+from ftqmux.emulator.experiments.table import is_sweep
+from ftqmux.emulator.experiments.users import USERS_FILE
 from ftqmux.emulator.report.series import StepFunction
 from ftqmux.emulator.results.files import replacing
 from ftqmux.emulator.results.tables import as_text
@@ -33,6 +35,8 @@ def check_replaceable(path: Path) -> None:
 
     The file is named after the image, so its name could be that of a workload or of runs.csv.
     """
+    if path.name == USERS_FILE and is_sweep(path.parent):
+        raise InputError(f"{path} is reserved for the sweep's own table; choose another name")
     if path.is_file():
         with path.open("rb") as file:
             start = file.read(64).removeprefix(b"\xef\xbb\xbf")
@@ -42,11 +46,16 @@ def check_replaceable(path: Path) -> None:
             )
 
 
+def _cell(value: object) -> object:
+    """Return a value as it is written. A boolean is spelled as in runs.csv."""
+    return str(value).lower() if isinstance(value, bool) else as_text(value)
+
+
 def write_numbers(numbers: Numbers, path: Path, *, of_sweep: bool = False) -> None:
     """Replace a CSV file by these rows. Text is written so that a spreadsheet keeps it as text."""
     first = _HEADERS[of_sweep].decode().split(",")
     columns = list(dict.fromkeys([*first, *(column for row in numbers for column in row)]))
-    rows = [[as_text(row.get(column)) for column in columns] for row in numbers]
+    rows = [[_cell(row.get(column)) for column in columns] for row in numbers]
     # The byte-order mark makes spreadsheets read accents right, but trips plain CSV readers.
     plain = all(cell.isascii() for row in rows for cell in row if isinstance(cell, str))
     encoding = "utf-8" if plain else "utf-8-sig"

@@ -134,3 +134,19 @@ def test_the_time_left_weighs_each_config_by_its_own_runs():
 def test_each_config_is_tried_once_before_any_is_repeated():
     few, many = cases(2), cases(3, size_x=21)
     assert pilots_first(few + many) == [many[0], few[0], few[1], many[1], many[2]]
+
+
+def test_users_whose_names_differ_in_an_invisible_character_stay_apart(tmp_path):
+    names = ["a b", "a\N{NO-BREAK SPACE}b", "a\nb"]
+    fill(tmp_path, [RunOutcome("complete", users={name: {"done": 1} for name in names})])
+    assert list(read_sweep(tmp_path).rows[0].users) == [*names[:2], "a\\nb"]
+
+
+@pytest.mark.parametrize("finished", [[], [DONE]])
+def test_a_foreign_users_csv_is_left_alone_and_the_runs_still_open(tmp_path, finished):
+    fill(tmp_path, finished)
+    (tmp_path / "users.csv").write_text("name,office\nchemists,7\n")
+    assert len(read_sweep(tmp_path).rows) == len(finished)
+    with pytest.raises(InputError, match="move the file away"):
+        fill(tmp_path, [])
+    assert (tmp_path / "users.csv").read_text() == "name,office\nchemists,7\n"

@@ -9,6 +9,7 @@ from ftqmux.emulator.report.charts.chart import chart_of
 from ftqmux.emulator.report.charts.intervals import t_quantile
 from ftqmux.emulator.report.charts.notes import caption
 from ftqmux.emulator.report.charts.query import QueryOptions, SweepData
+from ftqmux.emulator.report.plots.numbers import check_replaceable, write_numbers
 from ftqmux.emulator.report.plots.sweep import figure_of_sweep
 from ftqmux.protocols.errors import InputError
 
@@ -104,3 +105,15 @@ def test_a_seed_whose_baseline_failed_is_zero_or_is_missing_makes_no_pair():
     chart, _ = charted({"1": [None, 0, 10, 10], "2": [5, 5, 11, 13, 5]}, relative_to=["k=1"])
     assert chart.points[1].interval == pytest.approx((20 - 127.06, 20 + 127.06), abs=0.01)
     assert chart.left_out.startswith("Left out: 3 runs")
+
+
+def test_booleans_in_the_numbers_are_spelled_as_in_runs_csv(tmp_path):
+    chart, _ = charted({"false": [1], "true": [2]})
+    write_numbers(chart.table(), tmp_path / "a.csv", of_sweep=True)
+    with (tmp_path / "a.csv").open() as file:
+        assert [row["k"] for row in csv.DictReader(file)] == ["false", "true"]
+
+
+def test_the_numbers_never_take_the_name_of_a_sweeps_own_table(study):
+    with pytest.raises(InputError, match="reserved for the sweep"):
+        check_replaceable(study / "users.csv")

@@ -109,7 +109,7 @@ def test_z_is_flat_where_the_chip_stalled(small):
         ("--out a.png --view chip --view load", "can hold one view"),
         ("--out a --at 1501", "past the end of the run, t = 1500"),
         ("--out a --round 7", "has no round 7"),
-        ("--out a --figure speedup", "--figure is for sweeps"),
+        ("--out a --figure speedup", "--metric is for sweeps"),
         ("--out a --relative-to size_x=5", "--relative-to is for sweeps"),
     ],
 )
