@@ -164,7 +164,7 @@ class Admit(Tagged):
     offers: dict[int, Offer] = {}
     """By program, its whole offer.
 
-    A program needs an entry only if it has several shapes, magic states or `while` loops.
+    A program needs an entry only if it has several shapes, magic states, loops or Bell pairs.
     """
 
 
@@ -212,8 +212,8 @@ class Fates(Tagged):
     repairs: Whole = 0
     """How many times the QPU has sent lost items again so far.
 
-    An `Ack` that asks for lost items quotes this number. The QPU can then ignore a request that it
-    has already met.
+    Copy this number into an `Ack` that asks for lost items. The QPU can then tell whether it has
+    sent those items again in the meantime.
     """
     forgotten: Whole = 0
     """The number of the oldest item that the QPU still has.
@@ -280,7 +280,9 @@ class Ack(Tagged):
     missing: bool = False
     """Whether the receiver has noticed a loss, and asks for the items from `have` on again."""
     repairs: Whole | None = None
-    """The `repairs` of the message that revealed the loss. You may leave this out."""
+    """A copy of the field `repairs` from the message in which you noticed the loss. You may leave
+    this out.
+    """
 
 
 # The plan
@@ -509,7 +511,7 @@ class Defragment(Tagged):
             workload = ftqmux.Workload()
             workload.add(ftqmux.Shape(10, 20, 1000))
             workload.add(ftqmux.Shape(10, 20, 5000))
-            workload.add(ftqmux.Shape(10, 20, 1000), arrival=500)  # its round moves job 1
+            workload.add(ftqmux.Shape(10, 20, 1000), arrival=500)  # causes a second round
             config = {"enable_defrag": True, "scheduler.latency": 0}
             async with System(workload, config, doubles={"defragmenter": ToTheCorner}) as system:
                 result = await system.finish(check=True)
@@ -704,7 +706,7 @@ class Report(Tagged):
     A job is left out if its `segments` already tell everything.
     """
     flows: list[Flow] = []
-    """The changes in how the running jobs share the magic states."""
+    """The changes in how the running jobs use the supplies."""
     recalled: list[int] = []
     """The ids of the jobs that the QPU has taken back out of the plan, and that wait again.
 

@@ -133,7 +133,7 @@ class Cuts(Struct, frozen=True, omit_defaults=True):
     """
 
     anywhere: _Pairs = 0
-    """The pairs at any cut along an axis whose list is empty."""
+    """The number of pairs to use in place of the list `x` or `y`, if that list is empty."""
     x: tuple[_Pairs, ...] = ()
     """Item i is the pairs at a cut between the shape's columns i and i + 1."""
     y: tuple[_Pairs, ...] = ()

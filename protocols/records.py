@@ -143,9 +143,8 @@ class Execution(Struct, omit_defaults=True):
     follows: list[int] = []
     """The ids of the jobs that had to end before this job could start.
 
-    These are the jobs that the plan put right before it on its patches. A relocation is dropped
-    when the last job that it would move has ended. If this job was waiting for such a relocation,
-    the list includes that last job too.
+    These are the jobs that the plan put right before it on its patches. The list can also name a
+    job on other patches, if that job's end made a relocation unnecessary and so let this job start.
     """
     waited_for: int | None = None
     """The id of the job in `follows` whose end let this job start, if there was one."""

@@ -360,12 +360,12 @@ class Policy:
     """
 
     backfill_windows: ClassVar[int] = 1
-    """A class attribute that lets a round see more jobs than it may book. It is 1 by default.
+    """A class attribute that multiplies the number of jobs that a round sees. It is 1 by default.
 
     It applies only if `scheduler.order` is `priority` or `fair-share`, and `scheduler.book_ahead`
     is not set. Suppose that `Policy.window` returns 5, and that this attribute is 8. The round then
-    sees 40 jobs, and books at most 5 of them. The built-in policies use this to find small jobs for
-    the gaps, while their batches stay small.
+    sees 40 jobs, but the scheduler still books at most 5 of them. The built-in policies use this to
+    find small jobs for the gaps, while their batches stay small.
     """
 
     def __init__(self, config: Config) -> None:

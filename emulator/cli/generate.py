@@ -52,8 +52,8 @@ def command(
         Option(
             help="When the jobs arrive. With `together`, all arrive at step 0. With `even`, they "
             "arrive at equal intervals, and with `poisson` at random intervals. Both `even` "
-            "and `poisson` need --interval or --load. Default: together, except that your "
-            "own jobs keep their arrival times if you leave out --jobs."
+            "and `poisson` need --interval or --load. Default: together. A workload of your own "
+            "keeps its arrival times instead, but not if you also give --jobs."
         ),
     ] = None,
     interval: Annotated[

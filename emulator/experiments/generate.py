@@ -87,8 +87,8 @@ def generate(
             the text.
         arrivals: When the jobs arrive. With `"together"`, all arrive at t = 0. With `"even"` they
             arrive at equal intervals, and with `"poisson"` at random intervals. These last two need
-            `interval` or `load`. If you pass a workload of your own and leave out both `arrivals`
-            and `jobs`, its arrival times are kept. Otherwise the default is `"together"`.
+            `interval` or `load`. The default is `"together"`. A workload of your own keeps its
+            arrival times instead, but not if you also give `jobs`.
         interval: The mean time between two arrivals, in steps.
         load: The rate of arrivals, relative to the throughput that the corner greedy policy reaches
             on a backlog of these jobs. At 0.8, jobs arrive at 80% of that throughput.

@@ -48,7 +48,9 @@ class JobResult(Struct, omit_defaults=True, gc=False):
     finish: int | None = None
     """The time t at which the job left the chip."""
     segments: list[Segment] = []
-    """The boxes that the job held. A relocation that moves the job cuts its box in two."""
+    """The boxes that the job held. A job that was moved has one box for the time before the move,
+    and one for the time after.
+    """
     reason: str = ""
     """Why the job was rejected."""
     # Format 2 begins here.

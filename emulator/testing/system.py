@@ -318,8 +318,8 @@ class System:
     async def expect(self, kind: str, **fields: Any) -> Sent:
         """Let the run go on until a message that matches a pattern is sent.
 
-        The search begins after the message that the previous call of `expect` returned. If a
-        matching message has already been sent since then, `expect` returns at once.
+        If such a message has already been sent since the previous call of `expect`, that message is
+        returned at once.
 
         Args:
             kind: The kind of message, such as `"commit"`.
@@ -404,7 +404,7 @@ class System:
         elif has_jobs_left(self._session):
             text = self._explain("the run left jobs unfinished")
         elif problems := describe_problems(self.trace, self._tracebacks, world.config):
-            text = "\n".join(["the run had trouble that the test did not order", *problems])
+            text = "\n".join(["the run had trouble that the test did not cause", *problems])
         else:
             return result
         if check:

@@ -91,8 +91,8 @@ class SchedulerSettings(Section, frozen=True):
     duration lets an urgent job that arrives later start sooner.
 
     If the key is not set and `scheduler.order` is `"arrival"`, there is no limit. If the key is not
-    set and the order is another one, the limit is 8 times the volume of a typical waiting job,
-    divided by the chip's area. The policy `backfill` ignores this key.
+    set and the order is another one, ftqmux chooses a short duration, so that only about 8 jobs are
+    booked. The policy `backfill` ignores this key.
     """
     max_booked: Count = 256
     """In ordered execution, a limit on the number of booked jobs that have not started yet. When
@@ -198,15 +198,14 @@ class Config(Section, frozen=True):
     begins with the paper's Algorithm 2. The flags `--defrag` and `--no-defrag` set this key.
     """
     defrag_interval: Natural = 20_000
-    """How long a relocation must pay off, in steps. The defragmenter moves jobs at the moment when
-    some job ends, but only if the next job ends at least this much later. For short jobs, lower
-    this number, or there will be no relocations.
+    """The defragmenter moves jobs at a moment when some job ends. It skips that moment if another
+    job will end less than this many steps later. For short jobs, lower this number, or there will
+    be no relocations.
     """
     defrag_threshold: Count | None = None
-    """How many jobs must be planned beyond a relocation. The defragmenter moves jobs only if the
-    plan has at least this many later moments at which a job ends. So a higher number makes it wait
-    until more jobs are booked. If the key is not set, the number is four times
-    `scheduler.batch_size`, or 20 if the batch size is `"all"`.
+    """The defragmenter moves jobs only if at least this many job endings are planned for later. So
+    a higher number makes it wait until more jobs are booked. If the key is not set, the number is
+    four times `scheduler.batch_size`, or 20 if the batch size is `"all"`.
     """
     no_output_program: bool = False
     """This key has no effect. It is accepted so that the configs of the authors' simulator load."""
@@ -301,8 +300,8 @@ class Config(Section, frozen=True):
     it needs slows down. See docs/topics/magic.md.
     """
     errors: ErrorSettings = ErrorSettings()
-    """These keys are used to estimate each job's failure, which is the probability that the job
-    suffers a logical error. A failure is only reported, and never stops a job. See
+    """These keys are used to estimate each job's chance of a logical error. The results call that
+    chance `failure`. It is only an estimate, and no job is ever stopped by an error. See
     docs/topics/magic.md.
     """
     code_cycle: Duration | None = None

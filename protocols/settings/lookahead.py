@@ -18,9 +18,9 @@ class LookaheadSettings(Section, frozen=True):
     improve that schedule. With 0, no schedule is improved.
     """
     effort: Natural | None = None
-    """The search that each job adds to the budget, as a number of iterations instead of a time. One
-    iteration takes about 0.25 ms. If this key is set, `lookahead.time_per_job` is ignored, and the
-    amount of search does not depend on your computer's speed.
+    """How many iterations of the search each job adds to the budget. One iteration takes about 0.25
+    ms. If this key is set, `lookahead.time_per_job` is ignored, and the amount of search does not
+    depend on your computer's speed.
     """
     max_overtakes: Natural = NO_OVERTAKING_LIMIT
     """The most jobs that may arrive after a waiting job and still start before it. The policy keeps

@@ -87,8 +87,7 @@ class MagicSettings(Section, frozen=True):
     `output * success / period` magic states in each step.
     """
     error: Chance | None = None
-    """The probability that a magic state is faulty. A value that you give is the whole error, and
-    nothing is added for faults within the factory. If the key is not set, the error follows from
+    """The probability that a magic state is faulty. If the key is not set, the error follows from
     the kind of factory, and is 0 on a chip without factories.
     """
     stock: Natural = 0

@@ -46,8 +46,8 @@ class Costs(Section, frozen=True):
     compiler adds a turn when a gate needs a boundary that faces no auxiliary patch.
     """
     rotation_states: Steps | None = None
-    """The number of magic states that such an arbitrary rotation consumes. If the key is not set,
-    the number is `rotation / (t + h)`, which is 30 with the default costs.
+    """The number of magic states that a rotation by an arbitrary angle consumes. If the key is not
+    set, the number is `rotation / (t + h)`, which is 30 with the default costs.
     """
     neighbours: bool = False
     """Whether a gate on one qubit also occupies an auxiliary patch beside the qubit. If true, an H
