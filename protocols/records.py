@@ -143,9 +143,10 @@ class Execution(Struct, omit_defaults=True):
     follows: list[int] = []
     """The ids of the jobs that had to end before this job could start.
 
-    These are the jobs that the plan put right before it on its patches. The list can also name a
-    job on other patches, if that job's end made a relocation unnecessary and so let this job start.
+    These are the jobs that the plan put right before it on its patches.
     """
+    # A job may also wait for a relocation, which is dropped once all the jobs that it would move
+    # have ended. The job then also follows the last of those jobs.
     waited_for: int | None = None
     """The id of the job in `follows` whose end let this job start, if there was one."""
     bell_pairs: int = 0

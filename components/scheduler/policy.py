@@ -127,7 +127,7 @@ class Round:
 
     @property
     def next_end(self) -> int | None:
-        """The lowest z above the schedule point at which a planned job leaves its patches.
+        """The lowest z above the schedule point at which a job of `Round.plan` leaves its patches.
 
         A job leaves its patches when it ends, or when a relocation moves it. The value is None if
         there is no such z.
@@ -360,12 +360,14 @@ class Policy:
     """
 
     backfill_windows: ClassVar[int] = 1
-    """A class attribute that multiplies the number of jobs that a round sees. It is 1 by default.
+    """A class attribute that multiplies the number of jobs that a round sees. It is 1 by default,
+    and few policies need to change it. Despite its name, it has nothing to do with the scheduler
+    `backfill`.
 
     It applies only if `scheduler.order` is `priority` or `fair-share`, and `scheduler.book_ahead`
     is not set. Suppose that `Policy.window` returns 5, and that this attribute is 8. The round then
-    sees 40 jobs, but the scheduler still books at most 5 of them. The built-in policies use this to
-    find small jobs for the gaps, while their batches stay small.
+    sees 40 jobs, but the scheduler books only the first 5 that the policy places. The built-in
+    policies use this to find small jobs for the gaps, while their batches stay small.
     """
 
     def __init__(self, config: Config) -> None:

@@ -125,10 +125,7 @@ class Summary(Struct):
     utilization: float
     """The share of the chip that jobs held, on average over the run, from 0 to 1."""
     stalled: int
-    """The total steps of the stalls that began before the makespan.
-
-    A result of format 1 counts later stalls too.
-    """
+    """The total steps of the stalls that began before the makespan."""
     cancelled: int = 0
     """The number of jobs that were cancelled."""
     unfinished: int = 0

@@ -198,14 +198,14 @@ class Config(Section, frozen=True):
     begins with the paper's Algorithm 2. The flags `--defrag` and `--no-defrag` set this key.
     """
     defrag_interval: Natural = 20_000
-    """The defragmenter moves jobs at a moment when some job ends. It skips that moment if another
-    job will end less than this many steps later. For short jobs, lower this number, or there will
+    """The least time, in steps, from a relocation until the next job ends. If the next job is about
+    to end anyway, the defragmenter waits for that. For short jobs, lower this number, or there will
     be no relocations.
     """
     defrag_threshold: Count | None = None
-    """The defragmenter moves jobs only if at least this many job endings are planned for later. So
-    a higher number makes it wait until more jobs are booked. If the key is not set, the number is
-    four times `scheduler.batch_size`, or 20 if the batch size is `"all"`.
+    """The least number of jobs that must end after a relocation. Jobs that end at the same z count
+    as one. So a higher number makes it wait until more jobs are booked. If the key is not set, the
+    number is four times `scheduler.batch_size`, or 20 if the batch size is `"all"`.
     """
     no_output_program: bool = False
     """This key has no effect. It is accepted so that the configs of the authors' simulator load."""

@@ -75,7 +75,7 @@ async def test_an_ordered_kill_does_not_excuse_a_crash_of_the_same_component():
     settings = DEFRAG | {"supervision.restart_delay": "10steps"}
     async with System(THREE, settings, doubles={"defragmenter": Once}) as system:
         system.kill("defragmenter")
-        with pytest.raises(AssertionError, match=r"did not order\nAt .* KeyError") as caught:
+        with pytest.raises(AssertionError, match=r"did not cause\nAt .* KeyError") as caught:
             await system.finish(check=True)
     assert "killed" not in str(caught.value)
 
