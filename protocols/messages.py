@@ -102,7 +102,7 @@ class Request(Struct, frozen=True, omit_defaults=True, gc=False):
     success: Annotated[float, Meta(ge=1e-9, le=1)] = 1.0
     """The chance that an attempt succeeds. The job repeats its attempts until one succeeds."""
     limit: Extent | None = None
-    """The steps of z after which the job is stopped, or None if it has no limit."""
+    """The most steps for which the job may run before it is stopped, or None if it has no limit."""
     magic: Whole | None = None
     """The magic states that one attempt consumes. If it is None, the program says how many."""
     attributes: dict[str, str] | None = None

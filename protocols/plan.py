@@ -43,8 +43,8 @@ class Plan:
     Two kinds of row are special:
 
     - A row whose `job` is -1 marks patches that running jobs pass over in a relocation. The
-      relocation happens at the row's `z1`. A job cannot be placed so that it is in the middle of
-      running on those patches at that z.
+      relocation happens at the row's `z1`. A job may use those patches before the relocation or
+      after it, but must not run across that moment.
     - In ordered execution, the QPU may fill a gap below a booked job with an extra row, so that no
       new job can delay the booked job. Such a row is called a *guard*. Treat it as taken, like any
       other row.

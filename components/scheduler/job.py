@@ -37,7 +37,7 @@ class Job(_JobTuple):
     success = 1.0
     """The chance that an attempt succeeds."""
     limit: int | None = None
-    """The steps of z after which the job is stopped, or None if it has no limit."""
+    """The most steps for which the job may run before it is stopped, or None if it has no limit."""
     magic = 0
     """The magic states that one attempt consumes."""
     demand = 0.0

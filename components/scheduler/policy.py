@@ -360,14 +360,13 @@ class Policy:
     """
 
     backfill_windows: ClassVar[int] = 1
-    """A class attribute that multiplies the number of jobs that a round sees. It is 1 by default,
-    and few policies need to change it. Despite its name, it has nothing to do with the scheduler
-    `backfill`.
+    """A class attribute that helps a policy with a small window to fill gaps. It is 1 by default.
 
-    It applies only if `scheduler.order` is `priority` or `fair-share`, and `scheduler.book_ahead`
-    is not set. Suppose that `Policy.window` returns 5, and that this attribute is 8. The round then
-    sees 40 jobs, but the scheduler books only the first 5 that the policy places. The built-in
-    policies use this to find small jobs for the gaps, while their batches stay small.
+    When few jobs are booked at a time, a small window often holds no job that fits the next gap.
+    With the value 8, a round sees 8 times as many jobs as `Policy.window` says. It still books no
+    more than `Policy.window` says, and drops any further placements.
+
+    This applies only if `scheduler.order` is not `arrival`, and `scheduler.book_ahead` is not set.
     """
 
     def __init__(self, config: Config) -> None:

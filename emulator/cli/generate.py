@@ -52,8 +52,8 @@ def command(
         Option(
             help="When the jobs arrive. With `together`, all arrive at step 0. With `even`, they "
             "arrive at equal intervals, and with `poisson` at random intervals. Both `even` "
-            "and `poisson` need --interval or --load. By default, jobs that are drawn at random "
-            "arrive together. A workload of your own that is only copied keeps its arrival times."
+            "and `poisson` need --interval or --load. The default is `together` for a class, "
+            "and whenever you give --jobs. Otherwise your own jobs keep their arrival times."
         ),
     ] = None,
     interval: Annotated[

@@ -36,7 +36,7 @@ def command(
         Option(
             "--all",
             help="Print every machine of the frontier. Without this option, a long frontier is "
-            "shortened to about 15 machines.",
+            "shortened to at most about 15 machines.",
         ),
     ] = False,
     cluster: Cluster = None,

@@ -85,7 +85,7 @@ class Workload:
                 length. The scheduler is never told the true length.
             success: The chance that an attempt succeeds. The job repeats its attempts until one
                 succeeds.
-            limit: The steps of z after which the job is stopped as timed out.
+            limit: The most steps for which the job may run before it is stopped as timed out.
             magic: The magic states that one attempt consumes. By default, the program says how
                 many.
             bell_pairs: The Bell pairs that one attempt consumes at each seam that the job lies

@@ -318,8 +318,8 @@ class System:
     async def expect(self, kind: str, **fields: Any) -> Sent:
         """Let the run go on until a message that matches a pattern is sent.
 
-        If such a message has already been sent since the previous call of `expect`, that message is
-        returned at once.
+        If such a message has been sent already, it is returned at once. But `expect` never goes
+        back past the message that it returned last.
 
         Args:
             kind: The kind of message, such as `"commit"`.

@@ -96,9 +96,8 @@ class SchedulerSettings(Section, frozen=True):
     """
     max_booked: Count = 256
     """In ordered execution, a limit on the number of booked jobs that have not started yet. When
-    the limit is reached, the scheduler opens no further round until only half as many are left. The
-    round that reaches the limit may exceed it. A higher limit makes a crowded run slower to
-    emulate.
+    this many jobs are booked, the scheduler begins no new round until half of them have started. A
+    higher limit makes a crowded run slower to emulate.
     """
 
     def __post_init__(self) -> None:
@@ -198,14 +197,14 @@ class Config(Section, frozen=True):
     begins with the paper's Algorithm 2. The flags `--defrag` and `--no-defrag` set this key.
     """
     defrag_interval: Natural = 20_000
-    """The least time, in steps, from a relocation until the next job ends. If the next job is about
-    to end anyway, the defragmenter waits for that. For short jobs, lower this number, or there will
-    be no relocations.
+    """The defragmenter skips a relocation if some job would end fewer than this many steps after
+    it. That job's end will free more room anyway. See docs/topics/schedulers.md#defragmentation.
+    For short jobs, lower this number, or there will be no relocations.
     """
     defrag_threshold: Count | None = None
-    """The least number of jobs that must end after a relocation. Jobs that end at the same z count
-    as one. So a higher number makes it wait until more jobs are booked. If the key is not set, the
-    number is four times `scheduler.batch_size`, or 20 if the batch size is `"all"`.
+    """The defragmenter skips a relocation if fewer than this many jobs are planned to end after it.
+    Jobs that end at the same z count as one. If the key is not set, the number is four times
+    `scheduler.batch_size`, or 20 if the batch size is `"all"`.
     """
     no_output_program: bool = False
     """This key has no effect. It is accepted so that the configs of the authors' simulator load."""

@@ -14,9 +14,9 @@ class LookaheadSettings(Section, frozen=True):
     time_per_job: Duration = "8ms"
     """How long the policy may search for each job of the workload, in real time on your computer.
     With 8 ms and 300 jobs, it may search for 2.4 seconds in the whole run. The time is put into a
-    budget when the policy first sees the job, and any round may spend it. The budget holds the time
-    for at most 256 jobs. Each round first builds a greedy schedule, and spends from the budget only
-    to improve that schedule. With 0, no schedule is improved.
+    budget when the policy first sees the job, and any round may spend it. Unspent time is saved for
+    later rounds, up to 256 times this value. Each round first builds a greedy schedule, and spends
+    from the budget only to improve that schedule. With 0, no schedule is improved.
     """
     effort: Natural | None = None
     """How many iterations of the search each job adds to the budget. One iteration takes about 0.25

@@ -194,8 +194,9 @@ PAGES = {
                     *_in(_MESSAGES, "Offer Cuts"),
                     *_in("ftqmux.protocols.programs", "Loop Circuit Polycube Unreadable"),
                 ],
-                "Besides a `Shape` or an `Area`, a program may be a `Circuit`, a `Polycube` or an\n"
-                "`Unreadable`. You receive those three, and cannot import their classes.",
+                "Most programs are a `Shape` or an `Area`. A component may also be sent a\n"
+                "`Circuit`, a `Polycube` or an `Unreadable`. These three classes cannot be\n"
+                "imported, so tell them apart by `type(program).__name__`.",
             ),
         ],
     ),
