@@ -40,8 +40,8 @@ class Allocation:
     `Allocation.divide`. To use the rule, set the config key `magic.allocation` to your class, or to
     its name as `module:Class`.
 
-    The QPU builds two instances of your class. One divides the real supply. The other is asked
-    about the expected demands, for the forecast.
+    The QPU builds two instances of your class. One divides the real supply. The other divides the
+    supply among the jobs as they are expected to run, which gives the forecast.
 
     Your class may be defined in a notebook, in a script or inside a function. The QPU then runs in
     your own process, as the scheduler does for such a `Policy`.

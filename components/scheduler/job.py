@@ -52,7 +52,9 @@ class Job(_JobTuple):
     attributes: Mapping[str, str] = MappingProxyType({})
     """The job's further values as text, such as the extra columns of a job table."""
     choice = 0
-    """The number of this shape among those that the job offers. Shape 0 has the least volume."""
+    """Which of the job's shapes this is, counted from 0. See `Job.choices`. Shape 0 has the least
+    volume.
+    """
     _offered: tuple[tuple[Shape, float], ...] = ()
     """Each shape with its demand, if the job offers several shapes."""
     _pair_demands: Mapping[int, Cuts] | None = None

@@ -46,8 +46,8 @@ class Round:
     last_start = MAX_STEPS
     """The highest z at which `scheduler.book_ahead` lets a job be booked.
 
-    If the policy places a job above this z, the place stays blocked for the rest of the round. But
-    the job is left out of the commit, and goes on waiting. If there is no limit, this is 2^56.
+    Placing a job above this z has the same effect as `Round.reserve`: the job goes on waiting. If
+    there is no limit, this is 2^56.
     """
     demands: Mapping[int, float] = MappingProxyType({})
     """By job id, the magic states that each planned job is expected to draw in a step.
@@ -360,14 +360,12 @@ class Policy:
     """
 
     backfill_windows: ClassVar[int] = 1
-    """A class attribute that helps a policy with a small window to fill gaps. It is 1 by default.
-
-    When few jobs are booked at a time, a small window often holds no job that fits the next gap.
-    With the value 8, a round sees 8 times as many jobs as `Policy.window` says. It still books no
-    more than `Policy.window` says, and drops any further placements.
-
-    This applies only if `scheduler.order` is not `arrival`, and `scheduler.book_ahead` is not set.
+    """A class attribute that the built-in policies use to see beyond their batch. To see more jobs
+    in a policy of your own, override `Policy.window` instead.
     """
+    # If `scheduler.order` is not `arrival` and `scheduler.book_ahead` is not set, few jobs are
+    # booked at a time, and a small window often holds no job that fits the next gap. A round then
+    # sees this many windows of jobs. It still books only one window, and drops further placements.
 
     def __init__(self, config: Config) -> None:
         self.config = config

@@ -52,8 +52,8 @@ def command(
         Option(
             help="When the jobs arrive. With `together`, all arrive at step 0. With `even`, they "
             "arrive at equal intervals, and with `poisson` at random intervals. Both `even` "
-            "and `poisson` need --interval or --load. The default is `together` for a class, "
-            "and whenever you give --jobs. Otherwise your own jobs keep their arrival times."
+            "and `poisson` need --interval or --load. Default: together. To keep the arrival "
+            "times of your own workload, leave out both this option and --jobs."
         ),
     ] = None,
     interval: Annotated[

@@ -87,8 +87,8 @@ def generate(
             the text.
         arrivals: When the jobs arrive. With `"together"`, all arrive at t = 0. With `"even"` they
             arrive at equal intervals, and with `"poisson"` at random intervals. These last two need
-            `interval` or `load`. The default is `"together"` for a class, and whenever you give
-            `jobs`. In the remaining case, your own jobs keep their arrival times.
+            `interval` or `load`. The default is `"together"`. To keep the arrival times of your own
+            workload, leave out both this argument and the argument `jobs`.
         interval: The mean time between two arrivals, in steps.
         load: The rate of arrivals, relative to the throughput that the corner greedy policy reaches
             on a backlog of these jobs. At 0.8, jobs arrive at 80% of that throughput.

@@ -61,7 +61,7 @@ class JobResult(Struct, omit_defaults=True, gc=False):
     attributes: dict[str, str] = {}
     """The job's further values as text, such as the extra columns of a job table."""
     limit: int | None = None
-    """The steps of z after which the job was to be stopped as timed out."""
+    """The most steps for which the job was allowed to run."""
     cancelled_at: int | None = None
     """The time t at which the job was cancelled."""
     work: int | None = None

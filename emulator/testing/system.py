@@ -318,8 +318,8 @@ class System:
     async def expect(self, kind: str, **fields: Any) -> Sent:
         """Let the run go on until a message that matches a pattern is sent.
 
-        If such a message has been sent already, it is returned at once. But `expect` never goes
-        back past the message that it returned last.
+        If such a message has been sent already, it is returned at once. Each call looks only at the
+        messages that came after the result of the previous call.
 
         Args:
             kind: The kind of message, such as `"commit"`.

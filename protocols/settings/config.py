@@ -87,8 +87,8 @@ class SchedulerSettings(Section, frozen=True):
     """
     book_ahead: Duration | None = None
     """How far into the future the scheduler may book a job. A job that could only start later than
-    this is not booked, and waits for a later round. A booked job keeps its place, so a short
-    duration lets an urgent job that arrives later start sooner.
+    this is not booked, and waits for a later round. A low value helps urgent jobs, because fewer
+    other jobs are already booked when an urgent job arrives.
 
     If the key is not set and `scheduler.order` is `"arrival"`, there is no limit. If the key is not
     set and the order is another one, ftqmux chooses a short duration, so that only about 8 jobs are
@@ -197,9 +197,10 @@ class Config(Section, frozen=True):
     begins with the paper's Algorithm 2. The flags `--defrag` and `--no-defrag` set this key.
     """
     defrag_interval: Natural = 20_000
-    """The defragmenter skips a relocation if some job would end fewer than this many steps after
-    it. That job's end will free more room anyway. See docs/topics/schedulers.md#defragmentation.
-    For short jobs, lower this number, or there will be no relocations.
+    """The least number of steps between a relocation and the next end of a job. The defragmenter
+    proposes no relocation that would come closer to a job's end, since that job will free more room
+    anyway. See docs/topics/schedulers.md#defragmentation. For short jobs, lower this number, or
+    there will be no relocations.
     """
     defrag_threshold: Count | None = None
     """The defragmenter skips a relocation if fewer than this many jobs are planned to end after it.

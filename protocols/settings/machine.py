@@ -67,8 +67,8 @@ class MagicSettings(Section, frozen=True):
     states.
     """
     factory: Literal["15-to-1", "116-to-12", "cultivation", "distillation"] = "15-to-1"
-    """The kind of factory. The next five keys override single properties of the kind that you
-    choose.
+    """The kind of factory. You can adjust its properties with `magic.patches` and the keys after
+    it.
 
     - `"15-to-1"`: 11 patches that make 1 magic state in 11 steps.
     - `"116-to-12"`: 57 patches that make 12 magic states in 99 steps.
