@@ -19,7 +19,7 @@ async def compile_remotely(shape):
 
 class Padding(ftqmux.Core):
     def __init__(self, config):
-        self.shapes = {}  # The submitter sends each program once, and later only its key.
+        self.shapes = {}  # Later messages may name a program only by its key.
         self.rejections = {}
 
     async def handle(self, sender, message, out):

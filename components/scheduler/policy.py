@@ -265,8 +265,8 @@ class Round:
             flip: Whether the shape is mirrored in x before it is turned.
 
         Raises:
-            ValueError: The job is not waiting in this round, or it does not fit there. The error's
-                text gives the reason.
+            ValueError: The job is not waiting in this round, or it does not fit there. A traceback
+                shows this error as `PlacementError`. The error's text gives the reason.
         """
         at, plan = self._checked_placement(job, x, y, z, turn, flip), self._search_plan
         revision = plan.revision

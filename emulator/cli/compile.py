@@ -59,8 +59,7 @@ def command(
     each possible position of a seam.
 
     If a circuit has a loop that repeats until it succeeds, the shape assumes that the first pass
-    succeeds. Each program gets a single shape in the dataset, even if `preprocessor.floorplan` is
-    `auto`. A program that is too large for the chip is compiled for the smallest chip that holds
+    succeeds. A program that is too large for the chip is compiled for the smallest chip that holds
     it, and is marked in the table.
 
     Example: ftqmux compile examples/programs --out compiled.json --set preprocessor.floorplan=44
@@ -78,7 +77,7 @@ def command(
     claim_dataset(out)
     offers: dict[int, Offer | str] = {}
     listed: set[tuple[int, str]] = set()
-    rows: list[tuple[str, ...]] = [("program", "w x h x l", "voxels", "fill", "")]
+    rows: list[tuple[str, ...]] = [("program", "w x h x l", "voxels", "of box", "")]
     cut_lines: list[str] = []
     compiled = Workload()
     for job in workload.jobs:

@@ -318,8 +318,9 @@ class System:
     async def expect(self, kind: str, **fields: Any) -> Sent:
         """Let the run go on until a message that matches a pattern is sent.
 
-        If such a message has been sent already, it is returned at once. Each call looks only at the
-        messages that came after the result of the previous call.
+        The system remembers which message `expect` returned last, whatever the pattern was. The
+        next call returns the first matching message after that one. It may have been sent already,
+        and then no time passes.
 
         Args:
             kind: The kind of message, such as `"commit"`.

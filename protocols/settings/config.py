@@ -197,10 +197,10 @@ class Config(Section, frozen=True):
     begins with the paper's Algorithm 2. The flags `--defrag` and `--no-defrag` set this key.
     """
     defrag_interval: Natural = 20_000
-    """The least number of steps between a relocation and the next end of a job. The defragmenter
-    proposes no relocation that would come closer to a job's end, since that job will free more room
-    anyway. See docs/topics/schedulers.md#defragmentation. For short jobs, lower this number, or
-    there will be no relocations.
+    """Despite its name, this is not the time between two relocations. The defragmenter moves jobs
+    only if no job is planned to end within this many steps after the move. See
+    docs/topics/schedulers.md#defragmentation. For short jobs, lower this number, or there will be
+    no relocations.
     """
     defrag_threshold: Count | None = None
     """The defragmenter skips a relocation if fewer than this many jobs are planned to end after it.

@@ -13,15 +13,14 @@ class LookaheadSettings(Section, frozen=True):
 
     time_per_job: Duration = "8ms"
     """How long the policy may search for each job of the workload, in real time on your computer.
-    With 8 ms and 300 jobs, it may search for 2.4 seconds in the whole run. The time is put into a
-    budget when the policy first sees the job, and any round may spend it. Unspent time is saved for
-    later rounds, up to 256 times this value. Each round first builds a greedy schedule, and spends
-    from the budget only to improve that schedule. With 0, no schedule is improved.
+    With 8 ms and 300 jobs, it may search for 2.4 seconds in the whole run. Each round first builds
+    a greedy schedule, and uses search time only to improve that schedule. With 0, no schedule is
+    improved.
     """
     effort: Natural | None = None
-    """How many iterations of the search each job adds to the budget. One iteration takes about 0.25
-    ms. If this key is set, `lookahead.time_per_job` is ignored, and the amount of search does not
-    depend on your computer's speed.
+    """How many iterations the policy may search for each job of the workload. One iteration takes
+    about 0.25 ms. If this key is set, `lookahead.time_per_job` is ignored, and the amount of search
+    does not depend on your computer's speed.
     """
     max_overtakes: Natural = NO_OVERTAKING_LIMIT
     """The most jobs that may arrive after a waiting job and still start before it. The policy keeps

@@ -62,8 +62,8 @@ class MagicSettings(Section, frozen=True):
 
     columns: Annotated[int, Meta(ge=0, le=MAX_CHIP_SIDE)] = 0
     """How many columns of the chip hold factories. They are the columns with the highest x, and
-    they hold as many whole factories as their area allows. Jobs run on the other columns, so the
-    number must be below `size_x`. With 0, there are no factories, and jobs never wait for magic
+    they hold as many whole factories as their area allows. Jobs run on the other columns, so this
+    key must be below `size_x`. With 0, there are no factories, and jobs never wait for magic
     states.
     """
     factory: Literal["15-to-1", "116-to-12", "cultivation", "distillation"] = "15-to-1"

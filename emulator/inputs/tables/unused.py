@@ -21,12 +21,13 @@ _LOOKALIKES = {
 _TOPICS = {
     NOT_LOGICAL: r"physical|\bphys\b",
     "jobs do not wait for each other": r"depend|predecessor|preceding|\bafter\b",
+    "no built-in scheduler looks at deadlines, but your own policy can": r"deadline|\bdue\b",
     "if it counts the Bell pairs of an attempt at each seam, call it bell_pairs": (
         r"\b(bell|epr|ebits?|pairs)\b"
     ),
     "if it is a time in steps, call it arrival, length, actual or limit": (
-        r"time|duration|elapsed|depth|length|arriv|submi|deadline|latency|\b(wall|start|started"
-        r"|begin|end|due|eligible|delay|release|steps?|cycles?|layers|seconds|minutes|hours)\b"
+        r"time|duration|elapsed|depth|length|arriv|submi|latency|\b(wall|start|started"
+        r"|begin|end|eligible|delay|release|steps?|cycles?|layers|seconds|minutes|hours)\b"
     ),
     "if it is a size, call it patches or qubits": (
         r"qubit|patches|ancilla|cpu|footprint|width|height"
