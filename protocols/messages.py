@@ -212,8 +212,8 @@ class Fates(Tagged):
     repairs: Whole = 0
     """How many times the QPU has sent lost items again so far.
 
-    Copy this number into an `Ack` that asks for lost items. The QPU can then tell whether it has
-    sent those items again in the meantime.
+    Copy this number into an `Ack` that asks for lost items. The QPU uses it to avoid filling the
+    same gap twice.
     """
     forgotten: Whole = 0
     """The number of the oldest item that the QPU still has.
@@ -548,7 +548,7 @@ class Relocate(Tagged):
     - Afterwards, every job is on the chip, and no two jobs overlap.
     - No running job passes through another running job on its way.
     - With several modules, no job leaves its module, and a job that lies across a seam moves only
-      along x.
+      along the seam, which is the x direction.
     """
 
     round: Whole

@@ -42,9 +42,9 @@ class Plan:
 
     Two kinds of row are special:
 
-    - A row whose `job` is -1 marks patches that running jobs pass over in a relocation. Unlike
-      other rows, it blocks only a job that would start below the row's `z1` and end above it.
-      `Round.fits` and `Round.first_fit` take care of this for you.
+    - A row whose `job` is -1 marks patches that running jobs pass over in a relocation. The
+      relocation takes place in a single instant, at the row's `z1`. So the row blocks only a job
+      that would start before that instant and end after it.
     - In ordered execution, the QPU may fill a gap below a booked job with an extra row, so that no
       new job can delay the booked job. Such a row is called a *guard*. Treat it as taken, like any
       other row.

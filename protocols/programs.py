@@ -60,9 +60,9 @@ class Circuit(Struct, frozen=True, tag="circuit", omit_defaults=True):
     delays: bytes = b""
     """The delays, as rows of three little-endian 64-bit floats.
 
-    Each row describes one delay of the circuit. Its first number is the position of the delay
-    among the operations in `packed`. The delay lasts for the second number of microseconds, plus the
-    third number of OpenQASM's unit `dt`. The key `preprocessor.dt` gives the length of that unit.
+    Each row describes one delay. Its first number is the position of the delay among the operations
+    in `packed`. The delay lasts for the second number of microseconds, plus the third number of
+    OpenQASM's unit `dt`. The key `preprocessor.dt` gives the length of that unit.
     """
     loops: Annotated[tuple[tuple[int, int], ...], Meta(max_length=MAX_LOOPS)] = ()
     """For each `while` loop on a measured value, the operations that make up one pass.

@@ -87,8 +87,8 @@ def generate(
             the text.
         arrivals: When the jobs arrive. With `"together"`, all arrive at t = 0. With `"even"` they
             arrive at equal intervals, and with `"poisson"` at random intervals. These last two need
-            `interval` or `load`. If you leave this out, all jobs arrive together. The exception is
-            a workload of your own for which you do not give `jobs`, which keeps its arrival times.
+            `interval` or `load`. If you leave this out, generated jobs arrive together. Your own
+            workload keeps its arrival times, provided that you also leave out the argument `jobs`.
         interval: The mean time between two arrivals, in steps.
         load: The rate of arrivals, relative to the throughput that the corner greedy policy reaches
             on a backlog of these jobs. At 0.8, jobs arrive at 80% of that throughput.

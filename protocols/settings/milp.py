@@ -23,9 +23,9 @@ class MilpSettings(Section, frozen=True):
     start early and lie near the chip's corner, which leaves more room for later rounds.
     """
     gap_jobs: Natural | None = None
-    """Makes the solver look only at the top of the plan. With 20, it sees only the 20 jobs that end
-    last, and treats everything below them as full. A lower number makes the model smaller, but
-    leaves more room unused. If the key is not set, a round may fill any gap.
+    """Makes the solver look only at the top of the plan. With 20, the solver sees only the 20 jobs
+    that end last. It places no new job before all the other jobs have ended. A lower number makes
+    the model smaller, but leaves more room unused. If the key is not set, a round may fill any gap.
     """
     max_variables: Annotated[int, Meta(ge=100, le=10**9)] = 100_000
     """The most variables that the model of one round may have. If the model would be larger, `milp`
