@@ -64,9 +64,9 @@ class Effects(Struct, eq=False):
     def think(self, key: str, work: Callable[[], Any], *, quick: bool = False) -> None:
         """Start a task that counts as thinking time, such as a search.
 
-        The work runs on a worker thread. While its thinking time passes, your core goes on getting
-        events. The component's latency model decides how much thinking time the work costs. When
-        that time has passed, your core gets a `Thought` event, and finds the work's result in
+        The work runs on a worker thread. Other events may reach your core before the result does.
+        The component's latency model decides how much thinking time the work costs. When that time
+        has passed, your core gets a `Thought` event, and finds the work's result in
         `Effects.result`.
 
         Args:

@@ -45,9 +45,9 @@ class Plan:
     - A row whose `job` is -1 marks patches that running jobs pass over in a relocation. The
       relocation takes place in a single instant, at the row's `z1`. So the row blocks only a job
       that would start before that instant and end after it.
-    - In ordered execution, the QPU may fill a gap below a booked job with an extra row, so that no
-      new job can delay the booked job. Such a row is called a *guard*. Treat it as taken, like any
-      other row.
+    - In ordered execution, the QPU may block the time before a booked job with an extra box, so
+      that no new job can delay the booked job. Such a box is called a *guard*. Treat it as taken,
+      like any other row.
     """
 
     def __init__(self, width: int, height: int) -> None:

@@ -54,8 +54,8 @@ class Circuit(Struct, frozen=True, tag="circuit", omit_defaults=True):
     """The operations in order, as rows of three little-endian 32-bit integers.
 
     A row is the kind of operation, and its wires a and b. An operation on one qubit has b = a. The
-    kinds 0 to 9 are Pauli, H, S, T, rotation, measurement, reset, CX, CZ and wait. A wait keeps
-    wire a from going on until wire b has come this far.
+    kinds 0 to 9 are Pauli, H, S, T, rotation, measurement, reset, CX, CZ and wait. A wait holds up
+    wire a until all earlier operations on wire b are done.
     """
     delays: bytes = b""
     """The delays, as rows of three little-endian 64-bit floats.

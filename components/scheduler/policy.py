@@ -46,8 +46,8 @@ class Round:
     last_start = MAX_STEPS
     """The highest z at which `scheduler.book_ahead` lets a job be booked.
 
-    Placing a job above this z has the same effect as `Round.reserve`: the job goes on waiting. If
-    there is no limit, this is 2^56.
+    `Round.place` accepts a higher z too, and raises no error. But such a job is left out of the
+    commit, and goes on waiting. If there is no limit, this is 2^56.
     """
     demands: Mapping[int, float] = MappingProxyType({})
     """By job id, the magic states that each planned job is expected to draw in a step.

@@ -52,8 +52,9 @@ def command(
         Option(
             help="When the jobs arrive. With `together`, all arrive at step 0. With `even`, they "
             "arrive at equal intervals, and with `poisson` at random intervals. Both `even` "
-            "and `poisson` need --interval or --load. Default: together. To keep the arrival "
-            "times of your own workload, leave out both this option and --jobs."
+            "and `poisson` need --interval or --load. If you leave this out, generated jobs "
+            "arrive together. Your own workload keeps its arrival times, provided that you also "
+            "leave out --jobs."
         ),
     ] = None,
     interval: Annotated[

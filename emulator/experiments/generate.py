@@ -28,6 +28,7 @@ from ftqmux.emulator.experiments.job_classes import (
 from ftqmux.emulator.experiments.traits import Choices, Traits
 from ftqmux.emulator.inputs.fields import is_whole
 from ftqmux.emulator.inputs.load import Source, load_workload
+from ftqmux.emulator.inputs.notices import notify
 from ftqmux.emulator.inputs.workload import Workload
 from ftqmux.protocols.errors import InputError
 from ftqmux.protocols.messages import Request
@@ -71,9 +72,9 @@ def generate(
     a list, each job draws one item at random. For example, `priority=[0, 0, 0, 1]` gives about a
     quarter of the jobs the priority 1.
 
-    For a given seed, the shapes do not depend on users, priorities, spread, success, magic states
-    or Bell pairs. If you draw from a workload of your own, its jobs keep each of these properties
-    unless you set it here.
+    The same seed always gives the same shapes, even if you add users, priorities or other
+    properties. Jobs from a workload of your own keep their properties, except those that you set
+    here.
 
     Args:
         job_class: One of the paper's classes, `"A"` to `"I"`. To draw from jobs of your own, pass
@@ -127,6 +128,8 @@ def generate(
     traits = Traits.checked(users, priority, spread, success, magic, bell_pairs)
     if isinstance(job_class, str) and names_a_class(job_class):
         letter, count = checked_class(job_class), DEFAULT_JOBS if jobs is None else jobs
+        if os.path.lexists(job_class):
+            notify(f"{job_class} is read as class {letter}; for your own jobs, write ./{job_class}")
         stream = f"{seed}/{letter}/{mix}"
         draw = Random(stream).random
         shapes = draw_shapes(letter, count, mix, draw)

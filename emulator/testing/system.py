@@ -318,9 +318,9 @@ class System:
     async def expect(self, kind: str, **fields: Any) -> Sent:
         """Let the run go on until a message that matches a pattern is sent.
 
-        The system remembers which message `expect` returned last, whatever the pattern was. The
-        next call returns the first matching message after that one. It may have been sent already,
-        and then no time passes.
+        Successive calls walk forward through the run's messages, from the first one on. Each call
+        goes on from where the last call stopped. If a matching message has been sent already, the
+        call returns it without letting any time pass.
 
         Args:
             kind: The kind of message, such as `"commit"`.

@@ -203,9 +203,9 @@ class Config(Section, frozen=True):
     no relocations.
     """
     defrag_threshold: Count | None = None
-    """The defragmenter proposes a relocation only if the plan reaches far enough beyond it. The
-    whole plan must have at least this many later moments at which some job ends. If the key is not
-    set, the number is four times `scheduler.batch_size`, or 20 if the batch size is `"all"`.
+    """The defragmenter relocates jobs at some z only if the plan reaches well beyond that z. This
+    key is the number of different ending times that the plan must have above that z. If the key is
+    not set, the number is four times `scheduler.batch_size`, or 20 if the batch size is `"all"`.
     """
     no_output_program: bool = False
     """This key has no effect. It is accepted so that the configs of the authors' simulator load."""

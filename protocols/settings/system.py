@@ -78,7 +78,8 @@ class Fault(Section, frozen=True):
     round: Natural | None = None
     """The round in which the fault begins. It begins at the moment when the QPU grants that round
     to the scheduler. The first round is round 0, and the count goes on across restarts of the
-    scheduler."""
+    scheduler.
+    """
     duration: Duration | None = None
     """How long the fault lasts. A cut needs a duration, and a kill cannot have one. Without a
     duration, a frozen or slowed component does not recover by itself.

@@ -101,3 +101,14 @@ def test_a_changed_file_is_another_experiment(table, tmp_path):
     table.write_text(TABLE)
     with pytest.raises(InputError, match="holds another experiment"):
         ftqmux.sweep(study, tmp_path / "out")
+
+
+def test_a_folder_with_the_name_of_a_class_is_not_passed_over_in_silence(
+    tmp_path, monkeypatch, caplog
+):
+    monkeypatch.chdir(tmp_path)
+    ftqmux.generate("c", jobs=1)
+    assert not caplog.text
+    (tmp_path / "c").mkdir()
+    ftqmux.generate("c", jobs=1)
+    assert "c is read as class C; for your own jobs, write ./c" in caplog.text
