@@ -139,8 +139,8 @@ class Submit(Tagged):
     programs: dict[int, Program]
     """The programs of these jobs, by key.
 
-    Once the QPU has queued or rejected some job with a program, later messages may leave that
-    program out. The preprocessor must therefore remember the programs.
+    A program may be left out if the QPU has already queued or rejected another job that runs the
+    same program. The preprocessor must therefore remember the programs.
     """
     retired: Whole = 0
     """The preprocessor may forget the programs whose keys are below this number.
@@ -622,7 +622,7 @@ class Accepted(Tagged):
     version: Whole
     """The version of the plan with the placements in it."""
     answered: Whole
-    """The time t at which the commit reached the QPU."""
+    """The time t at which the scheduler's answer, the commit, reached the QPU."""
     position: Position
     """How far the chip has come."""
 

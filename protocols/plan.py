@@ -43,8 +43,8 @@ class Plan:
     Two kinds of row are special:
 
     - A row whose `job` is -1 marks patches that running jobs pass over in a relocation. The
-      relocation takes place in a single instant, at the row's `z1`. So the row blocks only a job
-      that would start before that instant and end after it.
+      relocation happens while z stands still at the row's `z1`. So the row blocks only a new job
+      that would start below `z1` and end above `z1`.
     - In ordered execution, the QPU may block the time before a booked job with an extra box, so
       that no new job can delay the booked job. Such a box is called a *guard*. Treat it as taken,
       like any other row.

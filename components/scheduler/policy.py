@@ -360,8 +360,8 @@ class Policy:
     """
 
     backfill_windows: ClassVar[int] = 1
-    """A class attribute that the built-in policies use to see beyond their batch. To see more jobs
-    in a policy of your own, override `Policy.window` instead.
+    """How many batches of jobs a built-in policy may look at when the queue is not in order of
+    arrival. To see more jobs in a policy of your own, override `Policy.window` instead.
     """
     # If `scheduler.order` is not `arrival` and `scheduler.book_ahead` is not set, few jobs are
     # booked at a time, and a small window often holds no job that fits the next gap. A round then

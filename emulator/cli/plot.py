@@ -125,8 +125,8 @@ def command(
             "--size",
             metavar="SIZE",
             help="column (3.4 inches wide), page (7 inches wide), a width such as 12cm, or a width "
-            "and height such as 8.5x6cm. The units are in, cm and mm. Default: column for one "
-            "panel, and page for several.",
+            "and height such as 8.5x6cm. The units are in, cm and mm. Default: column, or page "
+            "if the figure has panels side by side.",
             rich_help_panel=_LOOKS,
         ),
     ] = None,

@@ -154,7 +154,7 @@ class ComponentSettings(Section, frozen=True):
     """The table of a component whose only setting is the time that its work takes."""
 
     latency: Latency | None = None
-    """The emulated time that this component's work takes."""
+    """The component's latency, as described above."""
 
 
 class Config(Section, frozen=True):
@@ -203,9 +203,9 @@ class Config(Section, frozen=True):
     no relocations.
     """
     defrag_threshold: Count | None = None
-    """The defragmenter relocates jobs at some z only if the plan reaches well beyond that z. This
-    key is the number of different ending times that the plan must have above that z. If the key is
-    not set, the number is four times `scheduler.batch_size`, or 20 if the batch size is `"all"`.
+    """The defragmenter relocates jobs at some z only if the plan reaches well beyond that z. At
+    least this many planned jobs must end above that z, each at a different time. If the key is not
+    set, the number is four times `scheduler.batch_size`, or 20 if the batch size is `"all"`.
     """
     no_output_program: bool = False
     """This key has no effect. It is accepted so that the configs of the authors' simulator load."""

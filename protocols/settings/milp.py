@@ -24,9 +24,9 @@ class MilpSettings(Section, frozen=True):
     """
     gap_jobs: Natural | None = None
     """Makes the solver look only at the top of the plan. With 20, the solver sees only the 20 jobs
-    that end last. New jobs then start only after the rest of the plan has ended. A lower number
-    makes the model smaller, but leaves more room unused. If the key is not set, a round may fill
-    any gap.
+    that end last. New jobs then start only when every planned job except those 20 has ended. A
+    lower number makes the model smaller, but leaves more room unused. If the key is not set, a
+    round may fill any gap.
     """
     max_variables: Annotated[int, Meta(ge=100, le=10**9)] = 100_000
     """The most variables that the model of one round may have. If the model would be larger, `milp`

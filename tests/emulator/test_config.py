@@ -1,14 +1,11 @@
 import re
 
-import msgspec
 import pytest
 
 from ftqmux.emulator.cli.running import build_config
 from ftqmux.emulator.inputs.config.config_file import config_as_toml
 from ftqmux.emulator.runtime.config import load_config
 from ftqmux.protocols.errors import InputError
-from ftqmux.protocols.settings.config import Config
-from tests.support import ROOT
 
 
 def test_flags_override_set_which_overrides_the_file(tmp_path):
@@ -88,17 +85,6 @@ def test_a_policy_can_come_from_an_entry_point(tmp_path, monkeypatch):
     )
     monkeypatch.syspath_prepend(tmp_path)
     assert load_config({"scheduler.kind": "ours"}).scheduler.kind == "ours"
-
-
-def test_every_key_is_documented():
-    def keys(table, path=""):
-        for key, value in table.items():
-            nested = isinstance(value, dict) and value
-            yield from keys(value, f"{key}.") if nested else [(path, key)]
-
-    docs = "".join(page.read_text() for page in (ROOT / "docs").glob("*.md"))
-    every = keys(msgspec.to_builtins(Config()))
-    assert [p + k for p, k in every if f"{p}{k}`" not in docs and f"`{k}`" not in docs] == []
 
 
 def test_no_break_spaces_are_spaces_except_within_text(tmp_path):

@@ -21,7 +21,9 @@ def test_restarts_are_counted_and_only_a_crash_is_warned_of(tmp_path, monkeypatc
     assert counts == {"fine": (0, 0), "flaky": (1, 1), "killed": (1, 0), "frozen": (1, 0)}
     assert {(row["status"], type(row["restarts"])) for row in rows} == {("complete", int)}
     assert [bool(row["first_crash"]) for row in rows] == [False, True, False, False]
-    [warning] = [line for line in capsys.readouterr().err.splitlines() if "warning" in line]
+    lines = capsys.readouterr().err.splitlines()
+    # The stored sweep also gets a notice that another version made its rows.
+    [warning] = [line for line in lines if "warning" in line and "keeps rows from" not in line]
     assert "variant = flaky had a crash" in warning
     assert "ZeroDivisionError: my bug" in rows[1]["first_crash"] in warning
 
