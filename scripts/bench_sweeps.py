@@ -7,20 +7,19 @@ averaged for each seed first, and the interval is taken over the seeds.
 """
 
 import argparse
-import math
 import sys
 import tomllib
 from collections import defaultdict
 from collections.abc import Callable, Mapping
 from pathlib import Path
-from statistics import fmean, geometric_mean, stdev
+from statistics import fmean, geometric_mean
 from typing import Any
 
 from bench_tables import rounded, row, table  # type: ignore[import-not-found]
-from scipy.special import stdtrit
 
 import ftqmux
 from ftqmux.emulator.inputs.config.keys import merge, parse_assignments
+from ftqmux.emulator.report.charts.intervals import confidence_interval
 
 EXAMPLES = Path(__file__).resolve().parents[1] / "examples"
 ESTIMATOR, LATENCY = "schedule_point.estimator", "scheduler.latency"
@@ -59,11 +58,10 @@ def percent_change(
         rise = 100 * (run[metric] / before[run["workload"], run["seed"]] - 1)
         by_seed[run["seed"]].append(-rise if saved else rise)
     samples = [fmean(changes) for changes in by_seed.values()]
-    mean, count = fmean(samples), len(samples)
-    if count < 2:
+    mean, interval = fmean(samples), confidence_interval(samples)
+    if interval is None:
         return [f"{mean:z.2f}", "", ""]
-    margin = stdtrit(count - 1, 0.975) * stdev(samples) / math.sqrt(count)
-    return [f"{number:z.2f}" for number in (mean, mean - margin, mean + margin)]
+    return [f"{number:z.2f}" for number in (mean, *interval)]
 
 
 def timing(runs: list[Run]) -> None:

@@ -26,6 +26,7 @@ from ftqmux.emulator.experiments.table import MANIFEST_FILE, RUNS_FILE, Manifest
 from ftqmux.emulator.experiments.users import USERS_FILE, lines_of_runs, parse_users, user_header
 from ftqmux.emulator.inputs.notices import notify
 from ftqmux.emulator.results.files import replacing
+from ftqmux.emulator.results.tables import csv_encoding
 from ftqmux.protocols.errors import InputError
 
 
@@ -100,12 +101,11 @@ class Store:
         self._columns = next(csv.reader(lines))
         user_lines = self._stored_user_lines() or [_line(user_header(manifest.keys))]
         self._user_columns = next(csv.reader(user_lines))
-        # The byte-order mark makes spreadsheets read accents right, but trips plain CSV readers.
-        plain = all(str(case.labels).isascii() for case in cases)
+        encoding = csv_encoding(str(case.labels) for case in cases)
         self._replace(
             MANIFEST_FILE, msgspec.json.encode(manifest, enc_hook=_for_the_record) + b"\n"
         )
-        self._replace(RUNS_FILE, (b"" if plain else codecs.BOM_UTF8) + "".join(lines).encode())
+        self._replace(RUNS_FILE, "".join(lines).encode(encoding))
         self._replace(USERS_FILE, _marked("".join(user_lines)))
 
     def add(self, case: Case, outcome: RunOutcome) -> None:
@@ -178,7 +178,7 @@ def _append(path: Path, lines: str) -> None:
 
 def _marked(text: str) -> bytes:
     """Encode a CSV file, with a byte-order mark if a spreadsheet needs one to read its accents."""
-    return text.encode("utf-8" if text.isascii() else "utf-8-sig")
+    return text.encode(csv_encoding([text]))
 
 
 def _has_mark(path: Path) -> bool:

@@ -39,10 +39,10 @@ from ftqmux.emulator.report.sources import StoredSweep
 def sweep_payload(sweep: StoredSweep, options: QueryOptions) -> dict[str, Any]:
     """Return the data of a sweep. It has every run, so that the reader can change the query."""
     data = SweepData(sweep.table)
-    query = SweepData(sweep.table, by_user=options.by_user).resolve(options)
     keys = list(data.keys.values())
     has_users = any(row.users for row in data.rows)
-    by_user = SweepData(sweep.table, by_user=True) if has_users else None
+    by_user = SweepData(sweep.table, by_user=True) if has_users or options.by_user else None
+    query = (by_user if by_user and options.by_user else data).resolve(options)
     if by_user:
         keys.append(by_user.keys[USER])
     rows = [

@@ -5,7 +5,7 @@ spreadsheet.
 import csv
 import math
 import re
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from pathlib import Path
 from typing import Any
 
@@ -69,6 +69,15 @@ def as_text(cell: object) -> object:
     return f"'{cell}" if isinstance(cell, str) and _LOOKS_LIKE_A_VALUE.match(cell) else cell
 
 
+def csv_encoding(texts: Iterable[str]) -> str:
+    """Return the encoding for a CSV file that holds these texts.
+
+    A byte-order mark makes spreadsheets read accents right, but trips plain CSV readers. A file
+    therefore gets one only if it needs one.
+    """
+    return "utf-8" if all(map(str.isascii, texts)) else "utf-8-sig"
+
+
 def write_jobs(result: ResultFields, path: Path) -> None:
     """Write jobs.csv, with a row for each job and a column for each attribute."""
     attributes = _attribute_columns(result)
@@ -78,8 +87,7 @@ def write_jobs(result: ResultFields, path: Path) -> None:
     guarded: dict[object, object] = {
         text: safe for text in texts if (safe := as_text(text)) != text
     }
-    # The byte-order mark makes spreadsheets read accents right, but trips plain CSV readers.
-    encoding = "utf-8" if all(map(str.isascii, texts)) else "utf-8-sig"
+    encoding = csv_encoding(texts)
     with (
         replacing(path) as draft,
         draft.open("w", newline="", encoding=encoding, errors="replace") as file,

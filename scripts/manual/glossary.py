@@ -19,7 +19,6 @@ _SPELLINGS = {
     "classes A to I": "class(?:es)? (?-i:[A-I])(?: to I)?",
     "commit": "commit(?:s|ted)?",
     "factory": "factor(?:y|ies)",
-    "latency model": "latency models?",
     "load": r"(?<=\ba )load|(?<=\bthe )load|(?<=% )load",
     "plan": "plan",
     "policy": "polic(?:y|ies)",

@@ -14,7 +14,13 @@ from numpy.typing import NDArray
 from ftqmux.emulator.report.boxes import JOB, X1, X2, Y1, Y2, Z1, Z2
 from ftqmux.emulator.report.plots.fitting import OPTIONAL
 from ftqmux.emulator.report.plots.numbers import Numbers
-from ftqmux.emulator.report.plots.style import COLOUR, job_colour, label, use_integer_ticks
+from ftqmux.emulator.report.plots.style import (
+    COLOUR,
+    SMALL_POINTS,
+    job_colour,
+    label,
+    use_integer_ticks,
+)
 from ftqmux.emulator.report.sources import StoredRun
 from ftqmux.emulator.results.describe import LONG_US, duration
 
@@ -43,7 +49,14 @@ def draw_chip(panel: FigureBase, run: StoredRun, t: int) -> Numbers:
         name = f"factories: {magic.factories:,} of {magic.factory}"
         beside: dict[str, Any] = {"xycoords": "axes fraction", "textcoords": "offset points"}
         axes.annotate(
-            name, (1, 0.5), (3, 0), rotation=90, va="center", size=7, label=OPTIONAL, **beside
+            name,
+            (1, 0.5),
+            (3, 0),
+            rotation=90,
+            va="center",
+            size=SMALL_POINTS,
+            label=OPTIONAL,
+            **beside,
         )
     if run.seam_ys:
         axes.hlines(run.seam_ys, 0, chip.width, COLOUR["seam"], "dashed", lw=1.2, zorder=2)
@@ -83,7 +96,9 @@ def draw_chip(panel: FigureBase, run: StoredRun, t: int) -> Numbers:
             axes.annotate("", (x, y), (x - move.dx, y - move.dy), arrowprops=style)
             y += (y2 - y1) * (0.3 if move.dy > 0 else -0.3)  # the id keeps clear of the arrow
         if (x2 - x1) / chip.width > 0.035 * len(str(job.id)) and (y2 - y1) / chip.height > 0.05:
-            axes.text(x, y, str(job.id), ha="center", va="center", size=7, label=OPTIONAL)
+            axes.text(
+                x, y, str(job.id), ha="center", va="center", size=SMALL_POINTS, label=OPTIONAL
+            )
     return numbers
 
 

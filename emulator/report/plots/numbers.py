@@ -12,7 +12,7 @@ from ftqmux.emulator.experiments.table import is_sweep
 from ftqmux.emulator.experiments.users import USERS_FILE
 from ftqmux.emulator.report.series import StepFunction
 from ftqmux.emulator.results.files import replacing
-from ftqmux.emulator.results.tables import as_text
+from ftqmux.emulator.results.tables import as_text, csv_encoding
 from ftqmux.protocols.errors import InputError
 
 Numbers: TypeAlias = list[dict[str, Any]]
@@ -56,9 +56,7 @@ def write_numbers(numbers: Numbers, path: Path, *, of_sweep: bool = False) -> No
     first = _HEADERS[of_sweep].decode().split(",")
     columns = list(dict.fromkeys([*first, *(column for row in numbers for column in row)]))
     rows = [[_cell(row.get(column)) for column in columns] for row in numbers]
-    # The byte-order mark makes spreadsheets read accents right, but trips plain CSV readers.
-    plain = all(cell.isascii() for row in rows for cell in row if isinstance(cell, str))
-    encoding = "utf-8" if plain else "utf-8-sig"
+    encoding = csv_encoding(cell for row in rows for cell in row if isinstance(cell, str))
     with (
         replacing(path) as draft,
         draft.open("w", newline="", encoding=encoding, errors="replace") as file,

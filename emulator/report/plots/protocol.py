@@ -14,6 +14,7 @@ from ftqmux.emulator.report.plots.fitting import CATEGORIES, add_legend
 from ftqmux.emulator.report.plots.numbers import Numbers
 from ftqmux.emulator.report.plots.style import (
     COLOUR,
+    SMALL_POINTS,
     TIME_LABEL,
     label,
     stall_colour,
@@ -161,8 +162,16 @@ def _annotate(axes: Axes, round: RoundRecord) -> None:
     ]
     for t, text, align in marks:
         axes.axvline(t, color=COLOUR["quiet"], linewidth=0.6)
-        axes.text(t, 1, text, ha=align, va="bottom", size=7, transform=axes.get_xaxis_transform())
+        axes.text(
+            t,
+            1,
+            text,
+            ha=align,
+            va="bottom",
+            size=SMALL_POINTS,
+            transform=axes.get_xaxis_transform(),
+        )
     axes.axhline(round.schedule_point, color=COLOUR["ink"], linestyle="dashed", linewidth=0.8)
     if round.schedule_point > axes.get_ylim()[1]:
         text = f"schedule point {round.schedule_point:,} ↑"
-        axes.text(0.01, 0.95, text, va="top", size=7, transform=axes.transAxes)
+        axes.text(0.01, 0.95, text, va="top", size=SMALL_POINTS, transform=axes.transAxes)

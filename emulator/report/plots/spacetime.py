@@ -23,7 +23,13 @@ from ftqmux.emulator.report.boxes import JOB, X1, Y1, Z1, Z2, BoxArray, simplify
 from ftqmux.emulator.report.plots.fitting import OPTIONAL
 from ftqmux.emulator.report.plots.numbers import Numbers
 from ftqmux.emulator.report.plots.painter import back_to_front
-from ftqmux.emulator.report.plots.style import COLOUR, CountFormatter, integer_locator, job_colour
+from ftqmux.emulator.report.plots.style import (
+    COLOUR,
+    SMALL_POINTS,
+    CountFormatter,
+    integer_locator,
+    job_colour,
+)
 from ftqmux.emulator.report.sources import StoredRun
 from ftqmux.emulator.results.describe import LONG_US, counted, duration
 
@@ -146,7 +152,13 @@ class _Projection:
         """Write text beside a point of space-time, offset by `shift` typographic points."""
         x, y = self._project(at)
         written = self._axes.annotate(
-            text, (x, y), shift, textcoords="offset points", ha=align, va="center", size=7
+            text,
+            (x, y),
+            shift,
+            textcoords="offset points",
+            ha=align,
+            va="center",
+            size=SMALL_POINTS,
         )
         written.set_label(OPTIONAL if is_tick else "")
 

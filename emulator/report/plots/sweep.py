@@ -23,7 +23,7 @@ from ftqmux.emulator.report.charts.keys import Key
 from ftqmux.emulator.report.plots.canvas import StyledFigure, drawing
 from ftqmux.emulator.report.plots.fitting import add_legend, width_inches
 from ftqmux.emulator.report.plots.options import COLUMN_INCHES, PAGE_INCHES, FigureOptions
-from ftqmux.emulator.report.plots.style import COLOUR, SERIES, label, series_line
+from ftqmux.emulator.report.plots.style import COLOUR, SERIES, SMALL_POINTS, label, series_line
 from ftqmux.emulator.report.plots.sweep_axes import set_x_axis, set_y_axis
 
 MAX_PANELS = 36
@@ -143,7 +143,7 @@ def _draw_chart(
             settings = next(iter(lines.values()))[0].settings
             if len(panels) > _MAX_FULL_TITLES:
                 title = ", ".join(label(settings[key] or "none", 24) for key in keys)
-                axes.set_title(title, fontsize=7)
+                axes.set_title(title, fontsize=SMALL_POINTS)
             else:
                 axes.set_title("\n".join(label(spelled(settings, [key]), 60) for key in keys))
         axes.set_xlabel(label(chart.across.label, 60) if i in with_x_label else "")

@@ -13,7 +13,14 @@ from ftqmux.emulator.report.plots.fitting import CATEGORIES, add_legend, rows_th
 from ftqmux.emulator.report.plots.links import draw_loads
 from ftqmux.emulator.report.plots.numbers import Numbers, curve_numbers
 from ftqmux.emulator.report.plots.scales import name_scale, set_scale
-from ftqmux.emulator.report.plots.style import COLOUR, SERIES, TIME_LABEL, label, use_integer_ticks
+from ftqmux.emulator.report.plots.style import (
+    COLOUR,
+    SERIES,
+    SMALL_POINTS,
+    TIME_LABEL,
+    label,
+    use_integer_ticks,
+)
 from ftqmux.emulator.report.plots.time_axis import use_step_ticks
 from ftqmux.emulator.report.sources import StoredRun
 from ftqmux.emulator.report.supply_series import factory_loads, magic_series_of, user_name
@@ -90,7 +97,7 @@ def draw_magic(panel: FigureBase, run: StoredRun) -> Numbers:
         numbers += draw_loads(cells[-1], loads, run.end, "module")
         cells[-1].set_ylabel("load of\nmodule")
     for axes in cells:  # these axes can be lower than an upright label is long
-        axes.yaxis.label.set(rotation=0, ha="right", va="center", size=7)
+        axes.yaxis.label.set(rotation=0, ha="right", va="center", size=SMALL_POINTS)
     cells[-1].set_xlabel(TIME_LABEL)
     use_step_ticks(cells[-1].xaxis, run.result.step_us, 5)
     return numbers
@@ -111,7 +118,7 @@ def draw_users(panel: FigureBase, run: StoredRun, scale: str | None = None) -> N
     for axes, name in zip(cells, metrics, strict=True):
         values = [float(getattr(user, name)) for user in users]
         axes.barh(range(len(users)), values, 0.7, color=COLOUR["first"])
-        axes.set_xlabel(_USER_METRICS[name], fontsize=7)
+        axes.set_xlabel(_USER_METRICS[name], fontsize=SMALL_POINTS)
         set_scale(axes.xaxis, scale, values)
         name_scale(axes.xaxis)
         largest = max(values)
